@@ -1,0 +1,19 @@
+//! Class-constrained bin packing, online and offline.
+//!
+//! An **item** has an id, a **class** and a size. A **bin** has a capacity and holds items of at
+//! most so many distinct classes. packd puts items into as few bins as it can.
+//!
+//! With `default-features = false` the crate is a plain library with no runtime and no network.
+//! The `client` feature adds the gRPC client, `daemon` the server, and `cli` the binary.
+
+pub mod formats;
+
+pub mod model;
+
+pub mod offline;
+
+pub mod online;
+
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;

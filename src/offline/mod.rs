@@ -1,0 +1,1 @@
+//! Lower bounds, solvers and move planning, on a fixed set of items.

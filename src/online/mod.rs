@@ -1,0 +1,16 @@
+//! Policies and their indexes: which bin takes this item.
+//!
+//! A `Packing` holds the sums that policies decide on, a `Rule` is one policy with its indexes,
+//! and a `Placer` changes the first and keeps the second informed. Item ids and names stay in the
+//! pool.
+
+mod packing;
+mod placer;
+mod policy;
+mod rule;
+mod scanning;
+
+pub(crate) use packing::{Bin, BinKey, ClassKey, CopyKey, Limit, Need, Packing};
+pub(crate) use placer::Placer;
+pub use policy::{Policy, UnknownPolicy};
+pub(crate) use rule::{Opening, RuleSettings};

@@ -1,0 +1,327 @@
+//! The sums that policies decide on: bins, classes, and the copies that join them.
+
+use foldhash::HashMap;
+
+use crate::model::{Demand, Resources, Shape};
+
+/// A bin's place in the packing. Keys are dense and are used again after a bin goes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct BinKey(pub u32);
+
+/// A class's place in the packing. Keys are dense and are used again after a class goes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct ClassKey(pub u32);
+
+/// A copy's place in the packing. Keys are dense and are used again after a copy goes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct CopyKey(pub u32);
+
+impl ClassKey {
+    /// The class of items that have none. Its copies take no slot.
+    pub const NONE: Self = Self(0);
+}
+
+/// What an item asks of a bin.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Need<'a> {
+    pub class: ClassKey,
+    pub size: u64,
+    pub resources: Option<&'a Resources>,
+}
+
+/// The limit that keeps an item out of a bin.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Limit {
+    Capacity,
+    ClassSlots,
+    Resource(usize),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct BinResources {
+    pub limit: Resources,
+    pub used: Resources,
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Bin {
+    /// The position in the order of opening. It only grows from one opening to the next.
+    pub order: u64,
+    pub capacity: u64,
+    /// The sizes of the items, of expected items, and of the demands of the copies' classes.
+    pub load: u64,
+    /// `u32::MAX` for no limit.
+    pub slots: u32,
+    pub slots_used: u32,
+    /// Items that are here or expected.
+    pub items: u32,
+    /// What the policy's [`Opening`](super::Opening) said when the bin was opened.
+    pub group: u32,
+    /// Whether the policy may choose this bin.
+    pub accepting: bool,
+    /// In no particular order.
+    pub copies: Vec<CopyKey>,
+    /// Absent until the bin limits a resource or something in it uses one.
+    pub resources: Option<Box<BinResources>>,
+}
+
+impl Bin {
+    pub fn room(&self) -> u64 {
+        self.capacity - self.load
+    }
+
+    pub fn has_free_slot(&self) -> bool {
+        self.slots_used < self.slots
+    }
+
+    pub fn shape(&self) -> Shape {
+        let limit = self.resources.as_ref().map_or(Resources::UNLIMITED, |own| own.limit);
+        Shape::new(self.capacity, (self.slots != u32::MAX).then_some(self.slots))
+            .with_resources(limit)
+    }
+
+    pub fn resources_used(&self) -> Resources {
+        self.resources.as_ref().map_or(Resources::ZERO, |own| own.used)
+    }
+
+    fn resources_mut(&mut self) -> &mut BinResources {
+        self.resources.get_or_insert_with(|| {
+            Box::new(BinResources { limit: Resources::UNLIMITED, used: Resources::ZERO })
+        })
+    }
+
+    fn charge(&mut self, size: u64, resources: Option<&Resources>) {
+        self.load += size;
+        if let Some(resources) = resources.filter(|resources| !resources.is_zero()) {
+            let own = self.resources_mut();
+            own.used = own.used.saturating_add(resources);
+        }
+    }
+
+    fn refund(&mut self, size: u64, resources: Option<&Resources>) {
+        self.load -= size;
+        if let (Some(resources), Some(own)) = (resources, &mut self.resources) {
+            own.used = own.used.saturating_sub(resources);
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Class {
+    /// The sizes of its items in all bins. A moving item counts at both ends.
+    pub load: u128,
+    /// In no particular order.
+    pub copies: Vec<CopyKey>,
+    /// What each copy takes of its bin.
+    pub demand: Option<Box<Demand>>,
+}
+
+/// A class present in a bin: it has items there, or it is pinned there.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct ClassCopy {
+    pub bin: BinKey,
+    pub class: ClassKey,
+    /// The sizes of its items, without the class's demand.
+    pub load: u64,
+    pub items: u32,
+    /// A pinned copy stays when its last item leaves.
+    pub pinned: bool,
+    place_in_bin: u32,
+    place_in_class: u32,
+}
+
+/// Every bin is within its limits at all times: callers ask [`Packing::fits`] before they add.
+#[derive(Clone, Debug)]
+pub(crate) struct Packing {
+    bins: Vec<Bin>,
+    classes: Vec<Class>,
+    copies: Vec<ClassCopy>,
+    free_copies: Vec<CopyKey>,
+    copy_by_place: HashMap<(BinKey, ClassKey), CopyKey>,
+}
+
+impl Default for Packing {
+    fn default() -> Self {
+        Self {
+            bins: Vec::new(),
+            classes: vec![Class::default()],
+            copies: Vec::new(),
+            free_copies: Vec::new(),
+            copy_by_place: HashMap::default(),
+        }
+    }
+}
+
+impl Packing {
+    pub fn bin(&self, bin: BinKey) -> &Bin {
+        &self.bins[bin.0 as usize]
+    }
+
+    pub fn class(&self, class: ClassKey) -> &Class {
+        &self.classes[class.0 as usize]
+    }
+
+    pub fn copy(&self, copy: CopyKey) -> &ClassCopy {
+        &self.copies[copy.0 as usize]
+    }
+
+    /// The bins that a policy may choose, in no particular order. This scans.
+    pub fn accepting_bins(&self) -> impl Iterator<Item = (BinKey, &Bin)> {
+        (0..).map(BinKey).zip(&self.bins).filter(|(_, bin)| bin.accepting)
+    }
+
+    pub fn find_copy(&self, bin: BinKey, class: ClassKey) -> Option<CopyKey> {
+        self.copy_by_place.get(&(bin, class)).copied()
+    }
+
+    pub fn class_demand(&self, class: ClassKey) -> &Demand {
+        self.class(class).demand.as_deref().unwrap_or(&Demand::ZERO)
+    }
+
+    pub fn fits(&self, bin: BinKey, need: Need) -> bool {
+        self.limit_hit(bin, need).is_none()
+    }
+
+    /// The first limit that the item would pass in this bin, whether or not the bin is accepting.
+    pub fn limit_hit(&self, key: BinKey, need: Need) -> Option<Limit> {
+        let bin = self.bin(key);
+        if need.size > bin.room() {
+            return Some(Limit::Capacity);
+        }
+        let mut class_demand = self.class(need.class).demand.as_deref();
+        let short_of_slots = !bin.has_free_slot() && need.class != ClassKey::NONE;
+        if short_of_slots || class_demand.is_some() {
+            if self.find_copy(key, need.class).is_some() {
+                class_demand = None;
+            } else if short_of_slots {
+                return Some(Limit::ClassSlots);
+            }
+        }
+        if class_demand.is_some_and(|demand| demand.size > bin.room() - need.size) {
+            return Some(Limit::Capacity);
+        }
+        let own = bin.resources.as_deref()?;
+        let asked = [need.resources, class_demand.map(|demand| &demand.resources)];
+        let passes = |&index: &usize| {
+            let more: u128 = asked.iter().flatten().map(|part| u128::from(part[index])).sum();
+            u128::from(own.used[index]) + more > u128::from(own.limit[index])
+        };
+        (0..own.limit.amounts().len()).find(passes).map(Limit::Resource)
+    }
+}
+
+/// Changes, which go through the [`Placer`](super::Placer) so that the policy hears of them.
+impl Packing {
+    pub(super) fn bin_mut(&mut self, bin: BinKey) -> &mut Bin {
+        let index = bin.0 as usize;
+        if index >= self.bins.len() {
+            self.bins.resize_with(index + 1, Bin::default);
+        }
+        &mut self.bins[index]
+    }
+
+    pub(super) fn set_shape(&mut self, key: BinKey, shape: &Shape) {
+        let bin = self.bin_mut(key);
+        bin.capacity = shape.capacity;
+        bin.slots = shape.slots();
+        if shape.resources != Resources::UNLIMITED || bin.resources.is_some() {
+            bin.resources_mut().limit = shape.resources;
+        }
+    }
+
+    /// Sets what each copy of a class takes, in the bins that hold it too.
+    pub(super) fn set_class_demand(&mut self, key: ClassKey, demand: &Demand) {
+        let index = key.0 as usize;
+        if index >= self.classes.len() {
+            self.classes.resize_with(index + 1, Class::default);
+        }
+        let class = &mut self.classes[index];
+        for copy in &class.copies {
+            let bin = &mut self.bins[self.copies[copy.0 as usize].bin.0 as usize];
+            if let Some(old) = &class.demand {
+                bin.refund(old.size, Some(&old.resources));
+            }
+            bin.charge(demand.size, Some(&demand.resources));
+        }
+        class.demand = (*demand != Demand::ZERO).then(|| Box::new(*demand));
+    }
+
+    /// The copy of a class in a bin, and whether it had to be made.
+    pub(super) fn ensure_copy(&mut self, bin: BinKey, class: ClassKey) -> (CopyKey, bool) {
+        if let Some(copy) = self.find_copy(bin, class) {
+            return (copy, false);
+        }
+        let (host, of) = (&mut self.bins[bin.0 as usize], &mut self.classes[class.0 as usize]);
+        let copy = ClassCopy {
+            bin,
+            class,
+            load: 0,
+            items: 0,
+            pinned: false,
+            place_in_bin: host.copies.len() as u32,
+            place_in_class: of.copies.len() as u32,
+        };
+        let key = self.free_copies.pop().unwrap_or(CopyKey(self.copies.len() as u32));
+        match self.copies.get_mut(key.0 as usize) {
+            Some(vacant) => *vacant = copy,
+            None => self.copies.push(copy),
+        }
+        host.copies.push(key);
+        of.copies.push(key);
+        host.slots_used += u32::from(class != ClassKey::NONE);
+        if let Some(demand) = &of.demand {
+            host.charge(demand.size, Some(&demand.resources));
+        }
+        self.copy_by_place.insert((bin, class), key);
+        (key, true)
+    }
+
+    /// Removes a copy if nothing keeps it, and says whether it did.
+    pub(super) fn drop_if_unused(&mut self, key: CopyKey) -> bool {
+        let copy = *self.copy(key);
+        if copy.items > 0 || copy.pinned {
+            return false;
+        }
+        let host = &mut self.bins[copy.bin.0 as usize];
+        let of = &mut self.classes[copy.class.0 as usize];
+        host.copies.swap_remove(copy.place_in_bin as usize);
+        if let Some(moved) = host.copies.get(copy.place_in_bin as usize) {
+            self.copies[moved.0 as usize].place_in_bin = copy.place_in_bin;
+        }
+        of.copies.swap_remove(copy.place_in_class as usize);
+        if let Some(moved) = of.copies.get(copy.place_in_class as usize) {
+            self.copies[moved.0 as usize].place_in_class = copy.place_in_class;
+        }
+        host.slots_used -= u32::from(copy.class != ClassKey::NONE);
+        if let Some(demand) = &of.demand {
+            host.refund(demand.size, Some(&demand.resources));
+        }
+        self.copy_by_place.remove(&(copy.bin, copy.class));
+        self.free_copies.push(key);
+        true
+    }
+
+    pub(super) fn set_pinned(&mut self, copy: CopyKey, pinned: bool) {
+        self.copies[copy.0 as usize].pinned = pinned;
+    }
+
+    pub(super) fn add_item(&mut self, key: CopyKey, need: Need) {
+        let copy = &mut self.copies[key.0 as usize];
+        copy.load += need.size;
+        copy.items += 1;
+        self.classes[copy.class.0 as usize].load += u128::from(need.size);
+        let bin = &mut self.bins[copy.bin.0 as usize];
+        bin.items += 1;
+        bin.charge(need.size, need.resources);
+    }
+
+    pub(super) fn remove_item(&mut self, key: CopyKey, need: Need) {
+        let copy = &mut self.copies[key.0 as usize];
+        copy.load -= need.size;
+        copy.items -= 1;
+        self.classes[copy.class.0 as usize].load -= u128::from(need.size);
+        let bin = &mut self.bins[copy.bin.0 as usize];
+        bin.items -= 1;
+        bin.refund(need.size, need.resources);
+    }
+}

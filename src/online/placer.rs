@@ -1,0 +1,135 @@
+//! A packing and its policy, kept in step.
+
+use super::rule::{Change, Rule};
+use super::{BinKey, ClassKey, CopyKey, Need, Opening, Packing, RuleSettings, scanning};
+use crate::model::{Demand, Shape};
+
+/// The only way to change a [`Packing`]. It has no rule while a pool is being recovered, and then
+/// chooses nothing.
+#[derive(Default)]
+pub(crate) struct Placer {
+    packing: Packing,
+    rule: Option<Box<dyn Rule>>,
+}
+
+impl Placer {
+    pub fn packing(&self) -> &Packing {
+        &self.packing
+    }
+
+    /// Builds the policy and its indexes from the packing as it stands.
+    pub fn start_rule(&mut self, settings: &RuleSettings) {
+        let mut rule = scanning::build(settings);
+        let mut bins: Vec<_> =
+            self.packing.accepting_bins().map(|(key, bin)| (bin.order, key)).collect();
+        bins.sort_unstable();
+        // A rule may look at any accepting bin, so each begins to accept only when its turn comes.
+        for &(_, bin) in &bins {
+            self.packing.bin_mut(bin).accepting = false;
+        }
+        for &(_, bin) in &bins {
+            self.packing.bin_mut(bin).accepting = true;
+            rule.bin_joined(&self.packing, bin);
+        }
+        self.rule = Some(rule);
+    }
+
+    pub fn observe(&mut self, need: Need) {
+        self.tell(|rule, packing| rule.observe(packing, need));
+    }
+
+    pub fn choose(&mut self, need: Need) -> Option<BinKey> {
+        self.rule.as_mut()?.choose(&self.packing, need)
+    }
+
+    pub fn last_resort(&mut self, need: Need) -> Option<BinKey> {
+        self.rule.as_mut()?.last_resort(&self.packing, need)
+    }
+
+    pub fn opening(&self, need: Need) -> Opening {
+        self.rule.as_ref().map(|rule| rule.opening(&self.packing, need)).unwrap_or_default()
+    }
+
+    /// Gives a shape to a new bin, or to one whose contents fit it.
+    pub fn set_shape(&mut self, bin: BinKey, shape: &Shape) {
+        let accepting = self.packing.bin_mut(bin).accepting;
+        self.set_accepting(bin, false);
+        self.packing.set_shape(bin, shape);
+        self.set_accepting(bin, accepting);
+    }
+
+    /// Gives a bin that is not accepting its place in the order of opening.
+    pub fn set_order(&mut self, bin: BinKey, order: u64, group: u32) {
+        let bin = self.packing.bin_mut(bin);
+        debug_assert!(!bin.accepting);
+        bin.order = order;
+        bin.group = group;
+    }
+
+    pub fn set_accepting(&mut self, bin: BinKey, accepting: bool) {
+        match (std::mem::replace(&mut self.packing.bin_mut(bin).accepting, accepting), accepting) {
+            (false, true) => self.tell(|rule, packing| rule.bin_joined(packing, bin)),
+            (true, false) => self.tell(|rule, packing| rule.bin_left(packing, bin)),
+            _ => {}
+        }
+    }
+
+    /// Makes a key stand for a new class.
+    pub fn begin_class(&mut self, class: ClassKey) {
+        self.packing.set_class_demand(class, &Demand::ZERO);
+        self.tell(|rule, _| rule.class_began(class));
+    }
+
+    /// Changes a class's demand. Every bin that holds the class must have room for the new one.
+    pub fn set_class_demand(&mut self, class: ClassKey, demand: &Demand) {
+        let hosts = self.packing.class(class).copies.iter().map(|&key| self.packing.copy(key).bin);
+        let accepting: Vec<_> = hosts.filter(|&bin| self.packing.bin(bin).accepting).collect();
+        accepting.iter().for_each(|&bin| self.set_accepting(bin, false));
+        self.packing.set_class_demand(class, demand);
+        accepting.iter().for_each(|&bin| self.set_accepting(bin, true));
+    }
+
+    /// Puts an item into a bin that it fits. Also says whether the copy is new.
+    pub fn add(&mut self, bin: BinKey, need: Need) -> (CopyKey, bool) {
+        debug_assert!(self.packing.fits(bin, need));
+        let (copy, whole_copy) = self.packing.ensure_copy(bin, need.class);
+        self.packing.add_item(copy, need);
+        let change = Change { bin, class: need.class, copy, size: need.size, whole_copy };
+        self.tell(|rule, packing| rule.added(packing, change));
+        (copy, whole_copy)
+    }
+
+    /// Takes an item out of its copy, and says whether the copy ended.
+    pub fn remove(&mut self, copy: CopyKey, need: Need) -> bool {
+        self.packing.remove_item(copy, need);
+        self.after_removal(copy, need.size)
+    }
+
+    /// Keeps a class in a bin that it fits, with or without items.
+    pub fn pin(&mut self, bin: BinKey, class: ClassKey) {
+        let (copy, whole_copy) = self.packing.ensure_copy(bin, class);
+        self.packing.set_pinned(copy, true);
+        let change = Change { bin, class, copy, size: 0, whole_copy };
+        self.tell(|rule, packing| rule.added(packing, change));
+    }
+
+    /// Lets a copy go with its last item, and says whether it ended now.
+    pub fn unpin(&mut self, copy: CopyKey) -> bool {
+        self.packing.set_pinned(copy, false);
+        self.after_removal(copy, 0)
+    }
+
+    fn after_removal(&mut self, copy: CopyKey, size: u64) -> bool {
+        let (bin, class) = (self.packing.copy(copy).bin, self.packing.copy(copy).class);
+        let whole_copy = self.packing.drop_if_unused(copy);
+        let change = Change { bin, class, copy, size, whole_copy };
+        self.tell(|rule, packing| rule.removed(packing, change));
+        whole_copy
+    }
+
+    fn tell(&mut self, message: impl FnOnce(&mut dyn Rule, &Packing)) {
+        if let Some(rule) = &mut self.rule {
+            message(rule.as_mut(), &self.packing);
+        }
+    }
+}

@@ -1,0 +1,76 @@
+//! What a policy must answer, and what it is told.
+
+use super::{BinKey, ClassKey, CopyKey, Need, Packing, Policy};
+use crate::model::Shape;
+
+/// Everything that a rule is built from, besides the packing.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct RuleSettings {
+    pub policy: Policy,
+    /// The limit of the bounded-space policies.
+    pub open_bins_max: u32,
+    /// The largest capacity, class slots and resources of any bin that the pool may use.
+    pub largest: Shape,
+    /// Whether the number of bins is limited, so that an item can be refused for want of room.
+    pub fixed_fleet: bool,
+    /// Build the plain scanning version, which tests and benchmarks compare the indexes with.
+    pub scanning: bool,
+}
+
+/// How a policy wants a new bin opened. The journal keeps it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) struct Opening {
+    /// Becomes [`Bin::group`](super::Bin::group).
+    pub group: u32,
+    /// An accepting bin that takes no new item from now on.
+    pub close: Option<BinKey>,
+}
+
+/// An item or a pin came to a copy or left it. The packing already shows the result.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Change {
+    pub bin: BinKey,
+    pub class: ClassKey,
+    /// After a removal that ended the copy, this key no longer names it.
+    pub copy: CopyKey,
+    /// The item's size; 0 for a pin.
+    pub size: u64,
+    /// Whether the copy began with this addition, or ended with this removal.
+    pub whole_copy: bool,
+}
+
+/// A policy with its indexes. All its state is a cache: after a restart it is built anew and told
+/// of each accepting bin, in the order of opening.
+pub(crate) trait Rule: Send {
+    /// An item arrived and is about to be placed. Dry runs and moves do not call this.
+    fn observe(&mut self, _packing: &Packing, _need: Need) {}
+
+    /// An accepting bin that the item fits, or `None` to have one opened. It may tidy indexes, but
+    /// must not change later decisions: the caller may not act on the answer.
+    fn choose(&mut self, packing: &Packing, need: Need) -> Option<BinKey>;
+
+    /// A bin for an item that `choose` wanted a new bin for, when none can be opened.
+    fn last_resort(&mut self, _packing: &Packing, _need: Need) -> Option<BinKey> {
+        None
+    }
+
+    /// How to open a bin for this item.
+    fn opening(&self, _packing: &Packing, _need: Need) -> Opening {
+        Opening::default()
+    }
+
+    /// The bin has begun to accept items. It may hold some, and its order may be an old one.
+    fn bin_joined(&mut self, packing: &Packing, bin: BinKey);
+
+    /// The bin has stopped accepting items. Its contents and shape are as last reported.
+    fn bin_left(&mut self, packing: &Packing, bin: BinKey);
+
+    /// Called for every bin, accepting or not.
+    fn added(&mut self, packing: &Packing, change: Change);
+
+    /// Called for every bin, accepting or not.
+    fn removed(&mut self, packing: &Packing, change: Change);
+
+    /// The key now stands for a new class, which has no copies.
+    fn class_began(&mut self, _class: ClassKey) {}
+}
