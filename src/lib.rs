@@ -6,6 +6,9 @@
 //! With `default-features = false` the crate is a plain library with no runtime and no network.
 //! The `client` feature adds the gRPC client, `daemon` the server, and `cli` the binary.
 
+// Much of the core is crate-private and reached only from the daemon and the commands.
+#![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
+
 pub mod formats;
 
 pub mod model;
@@ -13,6 +16,9 @@ pub mod model;
 pub mod offline;
 
 pub mod online;
+
+#[cfg(feature = "client")]
+pub mod proto;
 
 #[cfg(feature = "cli")]
 #[doc(hidden)]
