@@ -1,9 +1,11 @@
 //! Items, bins, instances and solutions: the words that every other module shares.
 
+mod check;
 mod instance;
 mod shape;
 mod solution;
 
+pub use check::Violation;
 pub use instance::{Class, Instance, InstanceBuilder, InstanceError, ItemGroup};
 pub use shape::{BinType, Demand, RESOURCES_MAX, Resources, Shape};
 pub use solution::{Pattern, Solution};

@@ -1,1 +1,21 @@
 //! Lower bounds, solvers and move planning, on a fixed set of items.
+
+mod auto;
+mod bounds;
+mod certificate;
+mod greedy;
+mod incumbent;
+mod options;
+mod problem;
+mod solve;
+mod stop;
+#[cfg(test)]
+mod testing;
+#[cfg(test)]
+mod tests;
+
+pub use certificate::Certificate;
+pub use incumbent::Progress;
+pub use options::{Algorithm, LowerBound, Options, Outcome, SolveError, UnknownAlgorithm};
+pub use solve::{lower_bound, solve};
+pub use stop::Stop;

@@ -1,0 +1,123 @@
+//! The entry points: they run an algorithm and check what it made.
+
+use super::greedy::{self, Window};
+use super::incumbent::Incumbent;
+use super::problem::{Problem, tidy};
+use super::stop::{Meter, Stopped};
+use super::{Algorithm, LowerBound, Options, Outcome, Progress, SolveError, Stop, auto, bounds};
+use crate::model::{Instance, Pattern, Solution};
+
+/// Packs every item at the least cost that it can find before `stop`.
+///
+/// The listener hears of each better solution or bound; it should return quickly. `auto` first
+/// makes one linear pass that ignores `stop`, so it has a solution unless bin limits prevent it.
+///
+/// ```
+/// use packd::model::{BinType, Demand, Instance, ItemGroup, Shape};
+/// use packd::offline::{Options, Stop, solve};
+///
+/// let mut builder = Instance::builder();
+/// builder.bin_type(BinType::new("disk", Shape::new(10, Some(2))));
+/// for (title, viewers) in [("news", 16), ("opera", 2), ("chess", 2)] {
+///     let class = builder.class(title);
+///     builder.items(ItemGroup::new(Some(class), Demand::of_size(1), viewers));
+/// }
+/// let stop = Stop::after(std::time::Duration::from_secs(10));
+/// let outcome = solve(&builder.build()?, &Options::default(), &stop, |_| {})?;
+/// assert_eq!((outcome.cost, outcome.optimal), (2, true));
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub fn solve(
+    instance: &Instance,
+    options: &Options,
+    stop: &Stop,
+    mut listener: impl FnMut(&Progress) + Send,
+) -> Result<Outcome, SolveError> {
+    let problem = Problem::new(instance);
+    problem.require_fit()?;
+    let incumbent = Incumbent::new(problem.ceiling(), &mut listener);
+    incumbent.prove(bounds::cheap(&problem));
+    if options.algorithm == Algorithm::Auto {
+        if let Some(start) = &options.start {
+            start.check(instance).map_err(SolveError::InvalidStart)?;
+            offer(&problem, &incumbent, start.patterns.clone());
+        }
+        auto::solve(&problem, options, stop, &incumbent);
+    } else if incumbent.bound() < problem.ceiling() {
+        let patterns = run_heuristic(&problem, options.algorithm, &mut Meter::new(stop))?;
+        offer(&problem, &incumbent, patterns);
+        let _ = bounds::dual_feasible(&problem, &incumbent, &mut incumbent.meter(stop));
+    }
+
+    let best = incumbent.into_best();
+    let Some((cost, solution)) = best.solution else {
+        let proved = best.bound >= problem.ceiling();
+        return Err(if proved { SolveError::Infeasible } else { SolveError::Stopped });
+    };
+    solution.check(instance).map_err(SolveError::Internal)?;
+    let certificate = best.certificate.map(|(_, certificate)| certificate);
+    Ok(Outcome { solution, cost, bound: best.bound, optimal: best.bound == cost, certificate })
+}
+
+/// Proves as high a bound as it can before `stop`, on one thread, without searching for a packing.
+/// It returns early once its linear programmes are solved.
+pub fn lower_bound(instance: &Instance, stop: &Stop) -> Result<LowerBound, SolveError> {
+    let problem = Problem::new(instance);
+    problem.require_fit()?;
+    let mut listener = |_: &Progress| {};
+    let incumbent = Incumbent::new(problem.ceiling(), &mut listener);
+    incumbent.prove(bounds::cheap(&problem));
+    let _ = auto::bound(&problem, &incumbent, &mut incumbent.meter(stop));
+    let best = incumbent.into_best();
+    if best.bound >= problem.ceiling() {
+        return Err(SolveError::Infeasible);
+    }
+    let certificate = best.certificate.map(|(_, certificate)| certificate);
+    Ok(LowerBound { bound: best.bound, certificate })
+}
+
+/// Hands a complete packing to the incumbent, unless it breaks a limit on the number of bins.
+pub(super) fn offer(problem: &Problem, incumbent: &Incumbent<Solution>, patterns: Vec<Pattern>) {
+    let solution = tidy(patterns);
+    if within_limits(problem, &solution.patterns) {
+        debug_assert_eq!(solution.check(problem.instance), Ok(()));
+        incumbent.offer(solution.cost(problem.instance), solution);
+    }
+}
+
+fn within_limits(problem: &Problem, patterns: &[Pattern]) -> bool {
+    let mut left = problem.limits();
+    patterns.iter().all(|pattern| {
+        let left = &mut left[pattern.bin_type];
+        left.checked_sub(pattern.repeat).map(|rest| *left = rest).is_some()
+    })
+}
+
+fn run_heuristic(
+    problem: &Problem,
+    algorithm: Algorithm,
+    meter: &mut Meter,
+) -> Result<Vec<Pattern>, SolveError> {
+    let unsupported = |needs| Err(SolveError::Unsupported { algorithm, needs });
+    let mixed_sizes = problem.groups().any(|group| problem.size(group) != problem.size(0));
+    let patterns = match algorithm {
+        Algorithm::Auto | Algorithm::FirstFitDecreasing => {
+            greedy::first_fit(problem, &greedy::decreasing(problem), &problem.counts, meter)
+        }
+        Algorithm::BestFitDecreasing => {
+            greedy::best_fit(problem, &greedy::decreasing(problem), meter)
+        }
+        _ if !problem.is_plain() => {
+            return unsupported("one bin type, no resources and no class demands; use auto or ffd");
+        }
+        Algorithm::Parametric => greedy::parametric(problem, meter),
+        _ if mixed_sizes => return unsupported("items of one size; use parametric or auto"),
+        Algorithm::MovingWindow => greedy::moving_window(problem, Window::Sliding, meter).map(Some),
+        Algorithm::ModifiedMovingWindow => {
+            greedy::moving_window(problem, Window::Circular, meter).map(Some)
+        }
+    };
+    let patterns = patterns.map_err(|Stopped| SolveError::Stopped)?;
+    let patterns = patterns.filter(|patterns| within_limits(problem, patterns));
+    patterns.ok_or(SolveError::OutOfBins(algorithm))
+}
