@@ -20,6 +20,9 @@ pub mod online;
 #[cfg(feature = "client")]
 pub mod proto;
 
+#[cfg(feature = "daemon")]
+mod store;
+
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;

@@ -1,0 +1,134 @@
+//! The data directory: its lock, its format version and its database file.
+
+use std::fs::{self, File, TryLockError};
+use std::io::{self, Write};
+use std::path::{Path, PathBuf};
+
+use redb::backends::FileBackend;
+use redb::{Builder, Database};
+
+use super::tables::Tables;
+use crate::store::StoreError;
+
+const FORMAT: u32 = 1;
+const FORMAT_PREFIX: &str = "packd store format ";
+/// A file of its own, so that it can be read whatever a later format does with the database.
+const FORMAT_FILE: &str = "format";
+pub(super) const DATABASE_FILE: &str = "pools.redb";
+/// Data is read once, at start, so the cache is only for the inner pages of the tree.
+const CACHE_BYTES: usize = 8 << 20;
+
+/// A data directory that this process alone may use.
+pub(super) struct Directory {
+    path: PathBuf,
+    /// Not redb's own lock, which lapses while the database is closed after a failed write.
+    _lock: File,
+    #[cfg(test)]
+    pub disk: super::tests::Disk,
+}
+
+impl Directory {
+    /// Locks the directory, and sets it up if it is new.
+    pub fn claim(path: &Path) -> Result<Self, StoreError> {
+        create_private(path).map_err(at(path))?;
+        let lock_path = path.join("lock");
+        let lock = File::create(&lock_path).map_err(at(&lock_path))?;
+        lock.try_lock().map_err(|error| match error {
+            TryLockError::WouldBlock => StoreError::Locked(path.to_owned()),
+            TryLockError::Error(error) => at(&lock_path)(error),
+        })?;
+        let directory = Self {
+            path: path.to_owned(),
+            _lock: lock,
+            #[cfg(test)]
+            disk: Default::default(),
+        };
+        let format_path = path.join(FORMAT_FILE);
+        match fs::read(&format_path) {
+            Ok(text) => check_format(&format_path, &String::from_utf8_lossy(&text))?,
+            Err(error) if error.kind() == io::ErrorKind::NotFound => directory.set_up()?,
+            Err(error) => return Err(at(&format_path)(error)),
+        }
+        Ok(directory)
+    }
+
+    /// The format file comes last, so that where it exists a missing database means lost data.
+    fn set_up(&self) -> Result<(), StoreError> {
+        let draft = self.path.join("draft");
+        if !self.path.join(DATABASE_FILE).try_exists().map_err(at(&self.path))? {
+            File::create(&draft).map_err(at(&draft))?;
+            let database = Database::create(&draft)?;
+            let transaction = database.begin_write()?;
+            Tables::open(&transaction)?;
+            transaction.commit()?;
+            database.close()?;
+            self.publish(&draft, DATABASE_FILE)?;
+        }
+        File::create(&draft)
+            .and_then(|mut file| {
+                writeln!(file, "{FORMAT_PREFIX}{FORMAT}")?;
+                file.sync_all()
+            })
+            .map_err(at(&draft))?;
+        self.publish(&draft, FORMAT_FILE)
+    }
+
+    fn publish(&self, draft: &Path, name: &str) -> Result<(), StoreError> {
+        fs::rename(draft, self.path.join(name))
+            .and_then(|()| sync_directory(&self.path))
+            .map_err(at(&self.path))
+    }
+
+    /// Opens the database, checking every page that is in use.
+    pub fn open_database(&self) -> Result<Database, StoreError> {
+        let path = self.path.join(DATABASE_FILE);
+        let damaged = |what: &str| StoreError::Damaged(format!("{}: {what}", path.display()));
+        let file = match File::options().read(true).write(true).open(&path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Err(damaged("it is missing")),
+            other => other.map_err(at(&path)),
+        }?;
+        // redb would take an empty file for a new database.
+        if file.metadata().map_err(at(&path))?.len() == 0 {
+            return Err(damaged("it is empty"));
+        }
+        let backend = FileBackend::new(file);
+        #[cfg(test)]
+        let backend = self.disk.wrap(backend);
+        Builder::new()
+            .set_cache_size(CACHE_BYTES)
+            .set_check_integrity_on_open(true)
+            .create_with_backend(backend)
+            .map_err(|error| match error.into() {
+                StoreError::Damaged(what) => damaged(&what),
+                other => other,
+            })
+    }
+}
+
+fn check_format(path: &Path, text: &str) -> Result<(), StoreError> {
+    match text.trim().strip_prefix(FORMAT_PREFIX).and_then(|number| number.parse().ok()) {
+        Some(FORMAT) => Ok(()),
+        Some(found) if found > FORMAT => Err(StoreError::NewerFormat { found, supported: FORMAT }),
+        _ => Err(StoreError::Damaged(format!("{} names no store format", path.display()))),
+    }
+}
+
+/// Creates the missing directories of `path` durably, and for their owner alone: ids can be
+/// personal data.
+fn create_private(path: &Path) -> io::Result<()> {
+    let path = std::path::absolute(path)?;
+    let missing = path.ancestors().take_while(|ancestor| !ancestor.exists()).count();
+    let mut builder = fs::DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    builder.recursive(true).create(&path)?;
+    path.ancestors().skip(1).take(missing).try_for_each(sync_directory)
+}
+
+fn sync_directory(path: &Path) -> io::Result<()> {
+    if cfg!(unix) { File::open(path)?.sync_all() } else { Ok(()) }
+}
+
+fn at(path: &Path) -> impl Fn(io::Error) -> StoreError {
+    move |error| StoreError::Unavailable(format!("{}: {error}", path.display()))
+}

@@ -1,0 +1,208 @@
+use std::fs;
+use std::io::ErrorKind;
+use std::path::PathBuf;
+use std::sync::atomic::AtomicBool;
+
+use redb::backends::FileBackend;
+use redb::{BackendError, StorageBackend};
+use tempfile::TempDir;
+
+use super::directory::DATABASE_FILE;
+use super::*;
+use crate::store::CHUNK_BYTES;
+use crate::store::conformance::{Subject, batch, chunks, conformance_suite};
+
+/// Stands between redb and its file.
+#[derive(Clone, Debug, Default)]
+pub(super) struct Disk {
+    full: Arc<AtomicBool>,
+    syncs: Arc<AtomicU64>,
+    /// Syncs wait while a test holds this.
+    gate: Arc<tokio::sync::Mutex<()>>,
+}
+
+impl Disk {
+    pub fn wrap(&self, file: FileBackend) -> impl StorageBackend {
+        WatchedFile(self.clone(), file)
+    }
+}
+
+#[derive(Debug)]
+struct WatchedFile(Disk, FileBackend);
+
+impl StorageBackend for WatchedFile {
+    fn len(&self) -> Result<u64, BackendError> {
+        self.1.len()
+    }
+
+    fn read(&self, offset: u64, out: &mut [u8]) -> Result<(), BackendError> {
+        self.1.read(offset, out)
+    }
+
+    fn set_len(&self, length: u64) -> Result<(), BackendError> {
+        self.1.set_len(length)
+    }
+
+    fn sync_data(&self) -> Result<(), BackendError> {
+        while self.0.gate.try_lock().is_err() {
+            thread::yield_now();
+        }
+        self.0.syncs.fetch_add(1, Ordering::SeqCst);
+        Ok(())
+    }
+
+    fn write(&self, offset: u64, data: &[u8]) -> Result<(), BackendError> {
+        if self.0.full.load(Ordering::SeqCst) {
+            return Err(std::io::Error::from(ErrorKind::StorageFull).into());
+        }
+        self.1.write(offset, data)
+    }
+}
+
+struct Site {
+    folder: TempDir,
+    disk: Disk,
+}
+
+impl Site {
+    fn new() -> Self {
+        Self { folder: TempDir::new().unwrap(), disk: Disk::default() }
+    }
+
+    fn file(&self) -> PathBuf {
+        self.folder.path().join(DATABASE_FILE)
+    }
+
+    fn try_start(&self) -> Result<EmbeddedStore, StoreError> {
+        let mut directory = Directory::claim(self.folder.path())?;
+        directory.disk = self.disk.clone();
+        EmbeddedStore::start(directory)
+    }
+}
+
+impl Subject for Site {
+    fn start(&self) -> Box<dyn Store> {
+        Box::new(self.try_start().unwrap())
+    }
+
+    fn set_full(&self, full: bool) {
+        self.disk.full.store(full, Ordering::SeqCst);
+    }
+}
+
+conformance_suite!(Site::new());
+
+#[test]
+fn a_directory_serves_one_store_at_a_time() {
+    let folder = TempDir::new().unwrap();
+    let path = folder.path().join("new/data");
+    let first = EmbeddedStore::open(&path).unwrap();
+    assert_eq!(EmbeddedStore::open(&path).err(), Some(StoreError::Locked(path.clone())));
+    drop(first);
+    EmbeddedStore::open(&path).unwrap();
+}
+
+#[test]
+fn a_newer_format_is_refused() {
+    let site = Site::new();
+    fs::write(site.folder.path().join("format"), "packd store format 2\n").unwrap();
+    assert_eq!(site.try_start().err(), Some(StoreError::NewerFormat { found: 2, supported: 1 }));
+}
+
+#[tokio::test]
+async fn waiting_appends_share_a_sync_and_none_resolves_before_it() {
+    let site = Site::new();
+    let store = site.start();
+    let a = store.create("a", 0, chunks(&[])).await.unwrap();
+    let b = store.create("b", 0, chunks(&[])).await.unwrap();
+    let gate = site.disk.gate.lock().await;
+    let before = site.disk.syncs.load(Ordering::SeqCst);
+    let appends = (1..=50).flat_map(|at| [a.append(batch(at, 1, 9)), b.append(batch(at, 1, 9))]);
+    let mut appends: Vec<_> = appends.collect();
+    assert_eq!(futures_util::FutureExt::now_or_never(&mut appends[0]), None);
+    drop(gate);
+    futures_util::future::try_join_all(appends).await.unwrap();
+    assert!((1..=4).contains(&(site.disk.syncs.load(Ordering::SeqCst) - before)));
+}
+
+#[tokio::test]
+async fn appends_pass_an_unfinished_snapshot_and_a_crash_then_loses_nothing() {
+    let site = Site::new();
+    let store = site.start();
+    let journal = store.create("a", 0, chunks(&[5])).await.unwrap();
+    journal.append(batch(1, 1, 9)).await.unwrap();
+    let (feed, fed) = mpsc::sync_channel(0);
+    let saved = journal.save_snapshot(1, Box::new(fed.into_iter()));
+    (0..3).for_each(|_| feed.send(vec![1; 1000]).unwrap());
+    journal.append(batch(2, 1, 9)).await.unwrap();
+
+    let crashed = Site::new();
+    store.list().await.unwrap();
+    let gate = site.disk.gate.lock().await;
+    fs::copy(site.file(), crashed.file()).unwrap();
+    drop(gate);
+    let survivor = crashed.start();
+    let old = survivor.open("a").await.unwrap();
+    assert_eq!((old.snapshot.revision, old.snapshot.chunks.len(), old.batches.len()), (0, 1, 2));
+
+    drop(feed);
+    saved.await.unwrap();
+    let new = store.open("a").await.unwrap();
+    assert_eq!((new.snapshot.revision, new.snapshot.chunks.len(), new.batches.len()), (1, 3, 1));
+}
+
+#[tokio::test]
+async fn disk_use_follows_live_state() {
+    let site = Site::new();
+    let store = site.start();
+    let journal = store.create("a", 0, chunks(&[])).await.unwrap();
+    for revision in 1..=320 {
+        journal.append(batch(revision, 1, 100_000)).await.unwrap();
+        if revision % 8 == 0 {
+            journal.save_snapshot(revision, chunks(&[CHUNK_BYTES])).await.unwrap();
+            // A snapshot that is refused must leave nothing behind either.
+            journal.save_snapshot(0, chunks(&[CHUNK_BYTES])).await.unwrap_err();
+        }
+    }
+    let length = fs::metadata(site.file()).unwrap().len();
+    assert!(length < 10 << 20, "{length} bytes hold 1.3 MB of the 53 MB written");
+}
+
+#[tokio::test]
+async fn damage_is_reported_or_harmless() {
+    let site = Site::new();
+    let store = site.start();
+    let journal = store.create("a", 0, chunks(&[3000, 3000])).await.unwrap();
+    for revision in 1..=20 {
+        journal.append(batch(revision, 1, 1500)).await.unwrap();
+    }
+    let expected = store.open("a").await.unwrap();
+    drop(store);
+    let intact = fs::read(site.file()).unwrap();
+    let read = async || {
+        let store = site.try_start()?;
+        store.open("a").await
+    };
+
+    let mut reported = 0;
+    let used = (0..intact.len()).filter(|&at| intact[at] != 0 && (at < 320 || at % 4096 < 40));
+    for at in used.step_by(17) {
+        let mut bytes = intact.clone();
+        bytes[at] ^= 0x55;
+        fs::write(site.file(), bytes).unwrap();
+        match read().await {
+            Ok(got) => {
+                assert!(got.snapshot == expected.snapshot && got.batches == expected.batches)
+            }
+            Err(StoreError::Damaged(_)) => reported += 1,
+            Err(other) => panic!("byte {at}: {other}"),
+        }
+    }
+    assert!(reported > 10, "{reported}");
+    for length in [0, 100, intact.len() / 2] {
+        fs::write(site.file(), &intact[..length]).unwrap();
+        assert!(matches!(read().await, Err(StoreError::Damaged(_))), "{length}");
+    }
+    fs::remove_file(site.file()).unwrap();
+    assert!(matches!(read().await, Err(StoreError::Damaged(_))));
+}

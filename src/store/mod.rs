@@ -1,0 +1,159 @@
+//! Journals and snapshots. A store holds opaque bytes, numbered by revision, and knows no policy.
+//!
+//! A pool is stored as one snapshot and the batches that follow it without a gap. Every method
+//! starts its work before it returns, and dropping the future that it gives cancels nothing.
+
+#[cfg(test)]
+mod conformance;
+mod embedded;
+#[cfg(test)]
+mod fake;
+mod memory;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use futures_util::future::BoxFuture;
+
+pub use embedded::EmbeddedStore;
+#[cfg(test)]
+pub use fake::{FakeStore, Fault};
+pub use memory::MemoryStore;
+
+/// The size that a snapshot's chunks should be near: one is written between two appends.
+pub const CHUNK_BYTES: usize = 256 << 10;
+
+/// The outcome of work that is already under way.
+pub type Pending<T> = BoxFuture<'static, Result<T, StoreError>>;
+
+/// The chunks of a snapshot, made one at a time, possibly on a thread of the store's.
+pub type Chunks = Box<dyn Iterator<Item = Vec<u8>> + Send>;
+
+/// Consecutive changes to a pool, stored all together or not at all.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Batch {
+    /// The revision of the first change: one more than the revision before the batch.
+    pub first_revision: u64,
+    /// The number of changes, at least 1.
+    pub count: u32,
+    pub bytes: Vec<u8>,
+}
+
+impl Batch {
+    /// The revision that the batch leads to, if it is the one to follow `revision`.
+    fn follow(&self, revision: u64) -> Result<u64, StoreError> {
+        let follows = self.count > 0 && revision.checked_add(1) == Some(self.first_revision);
+        revision.checked_add(self.count.into()).filter(|_| follows).ok_or_else(|| {
+            StoreError::OutOfOrder(format!(
+                "a batch of {} changes from revision {} cannot follow revision {revision}",
+                self.count, self.first_revision
+            ))
+        })
+    }
+}
+
+/// A pool's state after the change numbered `revision`.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Snapshot {
+    pub revision: u64,
+    /// The chunks as they were given: same order, same boundaries.
+    pub chunks: Vec<Vec<u8>>,
+}
+
+/// All that is stored of a pool, and the handle that adds to it.
+pub struct Recovered {
+    pub snapshot: Snapshot,
+    /// The changes after the snapshot, in order and without a gap.
+    pub batches: Vec<Batch>,
+    pub journal: Box<dyn Journal>,
+}
+
+/// A place that keeps pools.
+pub trait Store: Send + Sync {
+    /// The names of the stored pools, sorted.
+    fn list(&self) -> Pending<Vec<String>>;
+
+    /// Stores a new pool whose first snapshot is at `revision`. It appears whole or not at all.
+    fn create(&self, pool: &str, revision: u64, chunks: Chunks) -> Pending<Box<dyn Journal>>;
+
+    /// Reads a pool back. Every earlier journal of the pool is refused from then on, so what is
+    /// read is final. This is also how a pool goes on after a failed write.
+    fn open(&self, pool: &str) -> Pending<Recovered>;
+
+    /// Finishes the appends queued so far and lets go of the storage. Snapshots under way are
+    /// given up.
+    fn close(&self) -> Pending<()>;
+
+    /// False if nothing is kept, so that a caller need not encode anything.
+    fn is_durable(&self) -> bool {
+        true
+    }
+}
+
+/// The right to write one pool.
+pub trait Journal: Send + Sync {
+    /// Queues a batch behind the earlier ones, without blocking, and resolves once it is durable.
+    /// The caller bounds the queue, by the number of appends that it leaves unresolved.
+    ///
+    /// After an error the batch may or may not be stored, and no later call on this journal
+    /// succeeds: [`Store::open`] tells what was kept.
+    fn append(&self, batch: Arc<Batch>) -> Pending<()>;
+
+    /// Writes a snapshot in the background while appends go on, then in one step puts it in the
+    /// place of the old snapshot and of the batches up to `revision`.
+    ///
+    /// `revision` is the stored snapshot's, or the last of a batch since then that was passed to
+    /// `append`, durable yet or not. After an error the pool is stored whole, the old way or the new.
+    fn save_snapshot(&self, revision: u64, chunks: Chunks) -> Pending<()>;
+
+    /// Removes the pool, after the appends queued so far.
+    fn delete(&self) -> Pending<()>;
+}
+
+/// Why a store did not do what it was asked.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum StoreError {
+    #[error("pool {0:?} is not stored")]
+    NotFound(String),
+    #[error("pool {0:?} is already stored")]
+    AlreadyExists(String),
+    #[error("pool {0:?} was opened again or deleted since this journal was opened")]
+    Superseded(String),
+    /// A fault of the caller's: revisions that do not join up.
+    #[error("{0}")]
+    OutOfOrder(String),
+    /// Reading or writing failed, as on a full disk. It may work later.
+    #[error("storage failed: {0}")]
+    Unavailable(String),
+    #[error("the stored data is damaged: {0}")]
+    Damaged(String),
+    #[error(
+        "the data is in store format {found}, but packd {} reads formats up to {supported}: \
+         use a newer packd",
+        env!("CARGO_PKG_VERSION")
+    )]
+    NewerFormat { found: u32, supported: u32 },
+    #[error("another packd is using the data directory {}", .0.display())]
+    Locked(PathBuf),
+    #[error("the store is closed")]
+    Closed,
+}
+
+impl StoreError {
+    fn misplaced_snapshot(revision: u64) -> Self {
+        Self::OutOfOrder(format!("no stored batch ends at the snapshot's revision {revision}"))
+    }
+}
+
+fn ready<T: Send + 'static>(result: Result<T, StoreError>) -> Pending<T> {
+    Box::pin(std::future::ready(result))
+}
+
+/// Where the outcome of a [`Pending`] is sent.
+type Reply<T> = tokio::sync::oneshot::Sender<Result<T, StoreError>>;
+
+/// A future and the means to resolve it. Dropping the means resolves it to `Closed`.
+fn promise<T: Send + 'static>() -> (Reply<T>, Pending<T>) {
+    let (reply, outcome) = tokio::sync::oneshot::channel();
+    (reply, Box::pin(async { outcome.await.unwrap_or(Err(StoreError::Closed)) }))
+}
