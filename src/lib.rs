@@ -23,6 +23,8 @@ pub mod proto;
 #[cfg(feature = "daemon")]
 mod store;
 
+pub mod workload;
+
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;

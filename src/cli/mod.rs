@@ -1,5 +1,7 @@
 //! The command line. Results go to standard output, progress and logs to standard error.
 
+mod generate;
+
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
@@ -14,6 +16,8 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Write a generated trace as CSV: video-on-demand traffic, or a worst case
+    Generate(generate::Arguments),
     /// Print a completion script for a shell
     Completions {
         /// The shell to write it for
@@ -42,6 +46,7 @@ pub fn main() -> ExitCode {
 
 fn run(command: Command) -> anyhow::Result<()> {
     match command {
+        Command::Generate(arguments) => generate::run(arguments),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "packd", &mut script);

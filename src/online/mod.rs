@@ -4,13 +4,20 @@
 //! and a `Placer` changes the first and keeps the second informed. Item ids and names stay in the
 //! pool.
 
+mod fit;
+mod index;
 mod packing;
 mod placer;
 mod policy;
 mod rule;
 mod scanning;
+mod simulator;
+#[cfg(test)]
+mod tests;
 
-pub(crate) use packing::{Bin, BinKey, ClassKey, CopyKey, Limit, Need, Packing};
+pub(crate) use packing::{Bin, BinKey, ClassCopy, ClassKey, CopyKey, Limit, Need, Packing};
 pub(crate) use placer::Placer;
 pub use policy::{Policy, UnknownPolicy};
 pub(crate) use rule::{Opening, RuleSettings};
+#[doc(hidden)]
+pub use simulator::{Simulator, Ticket};

@@ -1,6 +1,7 @@
 //! The sums that policies decide on: bins, classes, and the copies that join them.
 
 use foldhash::HashMap;
+use smallvec::SmallVec;
 
 use crate::model::{Demand, Resources, Shape};
 
@@ -41,6 +42,18 @@ pub(crate) enum Limit {
 pub(crate) struct BinResources {
     pub limit: Resources,
     pub used: Resources,
+}
+
+impl BinResources {
+    /// The first resource whose limit the demands would pass.
+    fn first_passed(&self, asked: [Option<&Resources>; 2]) -> Option<usize> {
+        let [item, class] = asked.map(|part| part.unwrap_or(&Resources::ZERO));
+        (0..self.limit.amounts().len()).find(|&index| {
+            let more = item[index].checked_add(class[index]);
+            let sum = more.and_then(|more| more.checked_add(self.used[index]));
+            sum.is_none_or(|sum| sum > self.limit[index])
+        })
+    }
 }
 
 #[derive(Clone, Debug, Default)]
@@ -111,7 +124,7 @@ pub(crate) struct Class {
     /// The sizes of its items in all bins. A moving item counts at both ends.
     pub load: u128,
     /// In no particular order.
-    pub copies: Vec<CopyKey>,
+    pub copies: SmallVec<[CopyKey; 4]>,
     /// What each copy takes of its bin.
     pub demand: Option<Box<Demand>>,
 }
@@ -200,13 +213,15 @@ impl Packing {
         if class_demand.is_some_and(|demand| demand.size > bin.room() - need.size) {
             return Some(Limit::Capacity);
         }
-        let own = bin.resources.as_deref()?;
         let asked = [need.resources, class_demand.map(|demand| &demand.resources)];
-        let passes = |&index: &usize| {
-            let more: u128 = asked.iter().flatten().map(|part| u128::from(part[index])).sum();
-            u128::from(own.used[index]) + more > u128::from(own.limit[index])
-        };
-        (0..own.limit.amounts().len()).find(passes).map(Limit::Resource)
+        bin.resources.as_deref()?.first_passed(asked).map(Limit::Resource)
+    }
+
+    /// [`Packing::fits`], for a bin that is known to hold the item's class.
+    pub(super) fn fits_beside_copy(&self, bin: BinKey, need: Need) -> bool {
+        let bin = self.bin(bin);
+        let passed = |own: &BinResources| own.first_passed([need.resources, None]);
+        need.size <= bin.room() && bin.resources.as_deref().and_then(passed).is_none()
     }
 }
 

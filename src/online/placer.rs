@@ -1,8 +1,11 @@
 //! A packing and its policy, kept in step.
 
+use super::fit::Fit;
+use super::index::VectorRoom;
 use super::rule::{Change, Rule};
-use super::{BinKey, ClassKey, CopyKey, Need, Opening, Packing, RuleSettings, scanning};
-use crate::model::{Demand, Shape};
+use super::scanning::Scanning;
+use super::{BinKey, ClassKey, CopyKey, Need, Opening, Packing, RuleSettings};
+use crate::model::{Demand, Resources, Shape};
 
 /// The only way to change a [`Packing`]. It has no rule while a pool is being recovered, and then
 /// chooses nothing.
@@ -19,7 +22,7 @@ impl Placer {
 
     /// Builds the policy and its indexes from the packing as it stands.
     pub fn start_rule(&mut self, settings: &RuleSettings) {
-        let mut rule = scanning::build(settings);
+        let mut rule = self.new_rule(settings);
         let mut bins: Vec<_> =
             self.packing.accepting_bins().map(|(key, bin)| (bin.order, key)).collect();
         bins.sort_unstable();
@@ -32,6 +35,20 @@ impl Placer {
             rule.bin_joined(&self.packing, bin);
         }
         self.rule = Some(rule);
+    }
+
+    fn new_rule(&self, settings: &RuleSettings) -> Box<dyn Rule> {
+        // Either kind of room gives the same decisions. The right one gives them sooner.
+        let limits = |shape: Shape| shape.resources != Resources::UNLIMITED;
+        let limits_resources = limits(settings.largest)
+            || self.packing.accepting_bins().any(|(_, bin)| limits(bin.shape()));
+        if settings.scanning {
+            Box::new(Scanning(*settings))
+        } else if limits_resources {
+            Box::new(Fit::<VectorRoom>::new(settings))
+        } else {
+            Box::new(Fit::<u64>::new(settings))
+        }
     }
 
     pub fn observe(&mut self, need: Need) {

@@ -70,6 +70,11 @@ impl Policy {
         )
     }
 
+    /// Whether it is a kind of best fit.
+    pub(super) fn prefers_fullest(self) -> bool {
+        matches!(self, Self::BestFit | Self::BoundedBestFit)
+    }
+
     /// Whether it sorts items by their share of a bin, which needs all bins to have one capacity.
     pub(crate) fn groups_by_size(self) -> bool {
         matches!(self, Self::Classify | Self::Harmonic)

@@ -1,6 +1,6 @@
 //! What a policy must answer, and what it is told.
 
-use super::{BinKey, ClassKey, CopyKey, Need, Packing, Policy};
+use super::{Bin, BinKey, ClassKey, CopyKey, Need, Packing, Policy};
 use crate::model::Shape;
 
 /// Everything that a rule is built from, besides the packing.
@@ -15,6 +15,31 @@ pub(crate) struct RuleSettings {
     pub fixed_fleet: bool,
     /// Build the plain scanning version, which tests and benchmarks compare the indexes with.
     pub scanning: bool,
+}
+
+impl RuleSettings {
+    /// Group k holds the items of which k fit a bin and k + 1 do not; the last, all smaller ones.
+    pub(super) fn group_of_size(&self, size: u64) -> u32 {
+        let last = match self.policy {
+            Policy::Classify => 3,
+            Policy::Harmonic => self.open_bins_max,
+            _ => return 0,
+        };
+        (self.largest.capacity / size.max(1)).min(last.into()) as u32
+    }
+
+    /// A bin may have been opened under another policy, whose groups mean nothing to this one.
+    pub(super) fn group_of_bin(&self, bin: &Bin) -> u32 {
+        if self.policy.groups_by_size() { bin.group } else { 0 }
+    }
+
+    pub(super) fn open_bins_per_group(&self) -> Option<u32> {
+        match self.policy {
+            Policy::NextFit | Policy::Harmonic => Some(1),
+            Policy::BoundedFirstFit | Policy::BoundedBestFit => Some(self.open_bins_max),
+            _ => None,
+        }
+    }
 }
 
 /// How a policy wants a new bin opened. The journal keeps it.

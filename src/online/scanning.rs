@@ -1,50 +1,37 @@
 //! The policies written the obvious way, by scanning every bin.
 
 use super::rule::{Change, Rule};
-use super::{BinKey, Need, Opening, Packing, Policy, RuleSettings};
+use super::{Bin, BinKey, Need, Opening, Packing, RuleSettings};
 
-pub(super) fn build(settings: &RuleSettings) -> Box<dyn Rule> {
-    Box::new(Scanning(*settings))
-}
-
-struct Scanning(RuleSettings);
+pub(super) struct Scanning(pub RuleSettings);
 
 impl Scanning {
-    fn group(&self, size: u64) -> u32 {
-        let per_bin = self.0.largest.capacity / size.max(1);
-        match self.0.policy {
-            Policy::Classify => per_bin.min(3) as u32,
-            Policy::Harmonic => per_bin.min(self.0.open_bins_max.into()) as u32,
-            _ => 0,
-        }
+    /// The open bins that items of this size may share.
+    fn open<'a>(&self, packing: &'a Packing, size: u64) -> impl Iterator<Item = (BinKey, &'a Bin)> {
+        let group = self.0.group_of_size(size);
+        packing.accepting_bins().filter(move |(_, bin)| self.0.group_of_bin(bin) == group)
     }
 
-    fn rank(&self, bin: &super::Bin) -> (u64, u64) {
-        let best_fit = matches!(self.0.policy, Policy::BestFit | Policy::BoundedBestFit);
-        (if best_fit { bin.room() } else { 0 }, bin.order)
+    fn first<'a>(&self, bins: impl Iterator<Item = (BinKey, &'a Bin)>) -> Option<BinKey> {
+        let best_fit = self.0.policy.prefers_fullest();
+        let first = bins.min_by_key(|(_, bin)| (if best_fit { bin.room() } else { 0 }, bin.order));
+        first.map(|(key, _)| key)
     }
 }
 
 impl Rule for Scanning {
     fn choose(&mut self, packing: &Packing, need: Need) -> Option<BinKey> {
-        let group = self.group(need.size);
-        packing
-            .accepting_bins()
-            .filter(|&(key, bin)| bin.group == group && packing.fits(key, need))
-            .min_by_key(|(_, bin)| self.rank(bin))
-            .map(|(key, _)| key)
+        self.first(self.open(packing, need.size).filter(|&(bin, _)| packing.fits(bin, need)))
     }
 
     fn opening(&self, packing: &Packing, need: Need) -> Opening {
-        let group = self.group(need.size);
-        let limit = match self.0.policy {
-            Policy::NextFit | Policy::Harmonic => 1,
-            Policy::BoundedFirstFit | Policy::BoundedBestFit => self.0.open_bins_max as usize,
-            _ => usize::MAX,
-        };
-        let open = || packing.accepting_bins().filter(|(_, bin)| bin.group == group);
-        let first = open().min_by_key(|(_, bin)| self.rank(bin)).map(|(key, _)| key);
-        Opening { group, close: first.filter(|_| open().count() >= limit) }
+        let open = || self.open(packing, need.size);
+        let reached =
+            self.0.open_bins_per_group().filter(|&limit| open().count() >= limit as usize);
+        Opening {
+            group: self.0.group_of_size(need.size),
+            close: reached.and_then(|_| self.first(open())),
+        }
     }
 
     fn bin_joined(&mut self, _: &Packing, _: BinKey) {}

@@ -1,0 +1,166 @@
+//! The first-fit and best-fit policies, indexed.
+//!
+//! Each takes the bin of least rank that the item fits. Such a bin either has a free class slot or
+//! holds the item's class, so the answer is the better of two searches. FF*, BF* and A_C are from
+//! E. C. Xavier's thesis (University of Campinas, 2006), section 6.4.
+
+use foldhash::HashMap;
+
+use super::index::{BinIndex, CopyIndex, Entry, Query, Rank, Room, grown};
+use super::rule::{Change, Rule};
+use super::{Bin, BinKey, ClassCopy, ClassKey, Need, Opening, Packing, RuleSettings};
+
+/// What the indexes have been told of an accepting bin.
+#[derive(Clone, Copy, PartialEq)]
+struct Listing<R> {
+    entry: Entry<R>,
+    has_free_slot: bool,
+}
+
+pub(super) struct Fit<R> {
+    settings: RuleSettings,
+    listings: Vec<Option<Listing<R>>>,
+    /// For items that have no class, and for finding the bin to close.
+    all: BinIndex<R>,
+    with_free_slot: BinIndex<R>,
+    copies: CopyIndex<R>,
+    /// By group. Only the bounded-space policies count.
+    open_bins: HashMap<u32, u32>,
+    /// No item has asked for more. Room beyond it is not listed, so that most changes to a bin
+    /// with room to spare concern no index.
+    size_max: u64,
+    /// Until a class has a demand, a copy makes no difference to a bin that has a free slot.
+    has_class_demands: bool,
+}
+
+impl<R: Room> Fit<R> {
+    pub fn new(settings: &RuleSettings) -> Self {
+        Self {
+            settings: *settings,
+            listings: Vec::new(),
+            all: BinIndex::default(),
+            with_free_slot: BinIndex::default(),
+            copies: CopyIndex::default(),
+            open_bins: HashMap::default(),
+            size_max: 0,
+            has_class_demands: false,
+        }
+    }
+
+    fn listing(&self, bin: &Bin) -> Listing<R> {
+        let best_fit = self.settings.policy.prefers_fullest();
+        let score = if best_fit { bin.room() } else { self.settings.group_of_bin(bin).into() };
+        let room = R::offered(bin, bin.room().min(self.size_max));
+        let entry = Entry { rank: Rank { score, order: bin.order }, room };
+        Listing { entry, has_free_slot: bin.has_free_slot() }
+    }
+
+    fn query(&self, size: u64, room: R) -> Query<R> {
+        if self.settings.policy.prefers_fullest() {
+            return Query::any_score(room);
+        }
+        let group = self.settings.group_of_size(size).into();
+        Query { score_min: group, score_max: group, room }
+    }
+
+    fn relist(&mut self, packing: &Packing, key: BinKey) {
+        let bin = packing.bin(key);
+        let new = bin.accepting.then(|| self.listing(bin));
+        let old = std::mem::replace(grown(&mut self.listings, key.0), new);
+        if old == new {
+            return;
+        }
+        let either = |free| [old, new].iter().flatten().any(|one| one.has_free_slot == free);
+        if either(true) {
+            self.with_free_slot.touch(key);
+        }
+        if either(false) || self.has_class_demands {
+            self.copies.touch(key);
+        }
+        self.all.touch(key);
+        if self.settings.policy.is_bounded_space() {
+            self.all.refresh(|bin| Some(self.listings[bin.0 as usize]?.entry));
+        }
+    }
+
+    /// Lists every bin again for an item unlike any before it. This happens at most 66 times.
+    #[cold]
+    fn widen(&mut self, packing: &Packing, size: u64, has_class_demand: bool) {
+        self.size_max = size.checked_next_power_of_two().unwrap_or(u64::MAX).max(self.size_max);
+        self.has_class_demands |= has_class_demand;
+        for (bin, _) in packing.accepting_bins() {
+            self.copies.touch(bin);
+            self.relist(packing, bin);
+        }
+    }
+}
+
+impl<R: Room> Rule for Fit<R> {
+    fn choose(&mut self, packing: &Packing, need: Need) -> Option<BinKey> {
+        let demand = packing.class(need.class).demand.as_deref();
+        let size_with_copy = need.size.saturating_add(demand.map_or(0, |demand| demand.size));
+        if size_with_copy > self.size_max || (demand.is_some() && !self.has_class_demands) {
+            self.widen(packing, size_with_copy, demand.is_some());
+        }
+        let mut beside = self.query(need.size, R::asked(need.size, [need.resources, None]));
+        let mut anew = beside;
+        if let Some(demand) = demand {
+            anew.room = R::asked(size_with_copy, [need.resources, Some(&demand.resources)]);
+        }
+        let listing = |bin: BinKey| self.listings[bin.0 as usize];
+        let bins = if need.class == ClassKey::NONE {
+            self.all.refresh(|bin| Some(listing(bin)?.entry))
+        } else {
+            self.with_free_slot
+                .refresh(|bin| Some(listing(bin).filter(|one| one.has_free_slot)?.entry))
+        };
+        let with_slot = bins.first(&anew, |bin| packing.fits(bin, need));
+        if need.class == ClassKey::NONE && demand.is_none() {
+            return with_slot.map(|(_, bin)| bin);
+        }
+        beside.score_max = with_slot.map_or(beside.score_max, |(rank, _)| rank.score);
+        let entry = |copy: &ClassCopy| {
+            let listing = (*self.listings.get(copy.bin.0 as usize)?)?;
+            (self.has_class_demands || !listing.has_free_slot).then_some(listing.entry)
+        };
+        let fits = |bin| packing.fits_beside_copy(bin, need);
+        let with_copy = self.copies.first(packing, need.class, &beside, entry, fits);
+        with_slot.into_iter().chain(with_copy).min().map(|(_, bin)| bin)
+    }
+
+    fn opening(&self, _: &Packing, need: Need) -> Opening {
+        let group = self.settings.group_of_size(need.size);
+        let open = self.open_bins.get(&group).copied().unwrap_or(0);
+        let at_limit = self.settings.open_bins_per_group().is_some_and(|limit| open >= limit);
+        let first = || self.all.first(&self.query(need.size, R::asked(0, [None; 2])), |_| true);
+        Opening { group, close: at_limit.then(first).flatten().map(|(_, bin)| bin) }
+    }
+
+    fn bin_joined(&mut self, packing: &Packing, bin: BinKey) {
+        if self.settings.policy.is_bounded_space() {
+            *self.open_bins.entry(self.settings.group_of_bin(packing.bin(bin))).or_default() += 1;
+        }
+        self.relist(packing, bin);
+    }
+
+    fn bin_left(&mut self, packing: &Packing, bin: BinKey) {
+        let group = self.settings.group_of_bin(packing.bin(bin));
+        if let Some(open) = self.open_bins.get_mut(&group) {
+            *open -= 1;
+            if *open == 0 {
+                self.open_bins.remove(&group);
+            }
+        }
+        self.relist(packing, bin);
+    }
+
+    fn added(&mut self, packing: &Packing, change: Change) {
+        self.copies.added(change);
+        self.relist(packing, change.bin);
+    }
+
+    fn removed(&mut self, packing: &Packing, change: Change) {
+        self.copies.removed(packing, change);
+        self.relist(packing, change.bin);
+    }
+}

@@ -1,0 +1,156 @@
+//! The copies of each class in a policy's order.
+
+use super::forest::{Forest, Tree};
+use super::{Entry, Query, Rank, Room, grown};
+use crate::online::rule::Change;
+use crate::online::{BinKey, ClassCopy, ClassKey, CopyKey, Packing};
+
+/// A class with more copies than this gets a tree when it is next searched. Fewer are scanned.
+const COPIES_SCANNED_MAX: usize = if cfg!(test) { 4 } else { 12 };
+/// A class gives its tree up when it is down to this many copies.
+const COPIES_AT_RELEASE: usize = COPIES_SCANNED_MAX / 3;
+
+#[derive(Default)]
+struct IndexedClass {
+    tree: Tree,
+    stale: Vec<CopyKey>,
+}
+
+/// Which list a copy is on, and where.
+#[derive(Clone, Copy, Default)]
+enum Listed {
+    #[default]
+    Nowhere,
+    Fresh(u32),
+    Stale(u32),
+}
+
+/// A change to a bin concerns every class in it. So that it costs little, a copy of an indexed
+/// class is on one of two lists: its bin's fresh copies, or its class's stale ones. A change moves
+/// the first to the second, and further changes are free until that class is searched again.
+pub(in crate::online) struct CopyIndex<R> {
+    forest: Forest<R>,
+    /// By class: its place in `indexed`.
+    places: Vec<Option<u32>>,
+    indexed: Vec<IndexedClass>,
+    free_places: Vec<u32>,
+    /// By bin, each copy with its class's place.
+    fresh: Vec<Vec<(CopyKey, u32)>>,
+    /// By copy.
+    listed: Vec<Listed>,
+}
+
+impl<R> Default for CopyIndex<R> {
+    fn default() -> Self {
+        let (forest, places, indexed, free_places, fresh, listed) = Default::default();
+        Self { forest, places, indexed, free_places, fresh, listed }
+    }
+}
+
+impl<R: Room> CopyIndex<R> {
+    /// The entries of the copies in this bin may have changed.
+    pub fn touch(&mut self, bin: BinKey) {
+        let Some(fresh) = self.fresh.get_mut(bin.0 as usize) else { return };
+        while let Some((copy, place)) = fresh.pop() {
+            let stale = &mut self.indexed[place as usize].stale;
+            self.listed[copy.0 as usize] = Listed::Stale(stale.len() as u32);
+            stale.push(copy);
+        }
+    }
+
+    pub fn added(&mut self, change: Change) {
+        if change.whole_copy
+            && let Some(place) = self.place(change.class)
+        {
+            self.enlist(place, change.copy);
+        }
+    }
+
+    pub fn removed(&mut self, packing: &Packing, change: Change) {
+        if !change.whole_copy {
+            return;
+        }
+        let Some(place) = self.place(change.class) else { return };
+        self.forget(place, change.copy, change.bin);
+        let left = &packing.class(change.class).copies;
+        if left.len() <= COPIES_AT_RELEASE {
+            left.iter().for_each(|&copy| self.forget(place, copy, packing.copy(copy).bin));
+            self.indexed[place as usize] = IndexedClass::default();
+            self.places[change.class.0 as usize] = None;
+            self.free_places.push(place);
+        }
+    }
+
+    /// The bin of the class's copy of least rank that the query allows and `accept` takes.
+    pub fn first(
+        &mut self,
+        packing: &Packing,
+        class: ClassKey,
+        query: &Query<R>,
+        entry: impl Fn(&ClassCopy) -> Option<Entry<R>>,
+        accept: impl Fn(BinKey) -> bool,
+    ) -> Option<(Rank, BinKey)> {
+        let copies = &packing.class(class).copies;
+        let place = match self.place(class) {
+            Some(place) => place,
+            None if copies.len() > COPIES_SCANNED_MAX => self.begin_tree(class, copies),
+            None => {
+                let allowed = copies.iter().map(|&copy| packing.copy(copy)).filter_map(|copy| {
+                    let entry = entry(copy).filter(|entry| query.allows(entry))?;
+                    accept(copy.bin).then_some((entry.rank, copy.bin))
+                });
+                return allowed.min_by_key(|&(rank, _)| rank);
+            }
+        };
+        let IndexedClass { tree, stale } = &mut self.indexed[place as usize];
+        while let Some(key) = stale.pop() {
+            let copy = packing.copy(key);
+            self.forest.set(tree, key.0, entry(copy));
+            let fresh = grown(&mut self.fresh, copy.bin.0);
+            self.listed[key.0 as usize] = Listed::Fresh(fresh.len() as u32);
+            fresh.push((key, place));
+        }
+        let host = |id| packing.copy(CopyKey(id)).bin;
+        let (rank, id) = self.forest.first(*tree, query, |id| accept(host(id)))?;
+        Some((rank, host(id)))
+    }
+
+    fn place(&self, class: ClassKey) -> Option<u32> {
+        *self.places.get(class.0 as usize)?
+    }
+
+    fn begin_tree(&mut self, class: ClassKey, copies: &[CopyKey]) -> u32 {
+        let place = self.free_places.pop().unwrap_or(self.indexed.len() as u32);
+        grown(&mut self.indexed, place);
+        *grown(&mut self.places, class.0) = Some(place);
+        copies.iter().for_each(|&copy| self.enlist(place, copy));
+        place
+    }
+
+    fn enlist(&mut self, place: u32, copy: CopyKey) {
+        let stale = &mut self.indexed[place as usize].stale;
+        *grown(&mut self.listed, copy.0) = Listed::Stale(stale.len() as u32);
+        stale.push(copy);
+    }
+
+    fn forget(&mut self, place: u32, copy: CopyKey, bin: BinKey) {
+        let class = &mut self.indexed[place as usize];
+        self.forest.set(&mut class.tree, copy.0, None);
+        let listed = std::mem::take(&mut self.listed[copy.0 as usize]);
+        let successor = match listed {
+            Listed::Nowhere => None,
+            Listed::Fresh(at) => {
+                let fresh = &mut self.fresh[bin.0 as usize];
+                fresh.swap_remove(at as usize);
+                fresh.get(at as usize).map(|&(moved, _)| moved)
+            }
+            Listed::Stale(at) => {
+                class.stale.swap_remove(at as usize);
+                class.stale.get(at as usize).copied()
+            }
+        };
+        if let Some(moved) = successor {
+            self.listed[moved.0 as usize] = listed;
+        }
+    }
+}

@@ -1,0 +1,128 @@
+//! The least of a pool that runs a policy: no names, no events, no journal.
+
+use super::{BinKey, ClassKey, CopyKey, Need, Placer, Policy, RuleSettings};
+use crate::model::{Resources, Shape};
+
+/// Drives a policy as a pool does, for tests and benchmarks. Not part of the stable interface.
+pub struct Simulator {
+    pub(super) placer: Placer,
+    pub(super) settings: RuleSettings,
+    bins_max: u32,
+    bins_in_use: u32,
+    free_bins: Vec<BinKey>,
+    openings: u64,
+    classes_begun: u32,
+    class_loads: u64,
+}
+
+/// Where a [`Simulator`] put an item.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Ticket(pub(super) CopyKey);
+
+impl Simulator {
+    /// An empty pool of bins of one shape, at most `bins_max` of them.
+    pub fn new(policy: Policy, shape: Shape, bins_max: Option<u32>) -> Self {
+        let settings = RuleSettings {
+            policy,
+            open_bins_max: 4,
+            largest: shape,
+            fixed_fleet: bins_max.is_some(),
+            scanning: false,
+        };
+        let mut placer = Placer::default();
+        placer.start_rule(&settings);
+        Self {
+            placer,
+            settings,
+            bins_max: bins_max.unwrap_or(u32::MAX),
+            bins_in_use: 0,
+            free_bins: Vec::new(),
+            openings: 0,
+            classes_begun: 0,
+            class_loads: 0,
+        }
+    }
+
+    /// Builds the policy anew from the packing, as a restart does: indexed, or scanning.
+    pub fn restart(&mut self, scanning: bool) {
+        self.settings.scanning = scanning;
+        self.placer.start_rule(&self.settings);
+    }
+
+    /// Places an item, or refuses it. Classes are small numbers, and 0 stands for none.
+    pub fn place(
+        &mut self,
+        class: u32,
+        size: u64,
+        resources: Option<&Resources>,
+    ) -> Option<Ticket> {
+        let need = Need { class: ClassKey(class), size, resources };
+        self.begin_class(need.class);
+        self.place_or_open(need, None)
+    }
+
+    /// Readies a class's key. As in a pool, a class that has no copies is forgotten.
+    pub(super) fn begin_class(&mut self, class: ClassKey) {
+        if class.0 > self.classes_begun
+            || (class != ClassKey::NONE && self.placer.packing().class(class).copies.is_empty())
+        {
+            self.classes_begun = self.classes_begun.max(class.0);
+            self.placer.begin_class(class);
+        }
+    }
+
+    /// A new bin gets `shape`, or else the pool's.
+    pub(super) fn place_or_open(&mut self, need: Need, shape: Option<&Shape>) -> Option<Ticket> {
+        self.placer.observe(need);
+        let bin = self.placer.choose(need).or_else(|| self.open(need, shape));
+        let bin = bin.or_else(|| self.placer.last_resort(need))?;
+        let (copy, is_new) = self.placer.add(bin, need);
+        self.class_loads += u64::from(is_new);
+        if self.placer.packing().bin(bin).items == 1 {
+            self.placer.set_accepting(bin, true);
+        }
+        Some(Ticket(copy))
+    }
+
+    fn open(&mut self, need: Need, shape: Option<&Shape>) -> Option<BinKey> {
+        if self.bins_in_use == self.bins_max {
+            return None;
+        }
+        let opening = self.placer.opening(need);
+        let bin = self.free_bins.pop().unwrap_or(BinKey(self.bins_in_use));
+        self.placer.set_shape(bin, shape.unwrap_or(&self.settings.largest));
+        if !self.placer.packing().fits(bin, need) {
+            self.free_bins.push(bin);
+            return None;
+        }
+        if let Some(closed) = opening.close {
+            self.placer.set_accepting(closed, false);
+        }
+        self.bins_in_use += 1;
+        self.openings += 1;
+        self.placer.set_order(bin, self.openings, opening.group);
+        Some(bin)
+    }
+
+    /// Takes out an item, given as it was placed.
+    pub fn release(&mut self, ticket: Ticket, size: u64, resources: Option<&Resources>) {
+        let copy = self.placer.packing().copy(ticket.0);
+        let (bin, class) = (copy.bin, copy.class);
+        self.placer.remove(ticket.0, Need { class, size, resources });
+        if self.placer.packing().bin(bin).items == 0 {
+            self.placer.set_accepting(bin, false);
+            self.bins_in_use -= 1;
+            self.free_bins.push(bin);
+        }
+    }
+
+    /// The bins that hold an item.
+    pub fn bins_in_use(&self) -> u32 {
+        self.bins_in_use
+    }
+
+    /// How many times a class has entered a bin.
+    pub fn class_loads(&self) -> u64 {
+        self.class_loads
+    }
+}

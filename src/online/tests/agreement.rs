@@ -1,0 +1,160 @@
+//! Each indexed policy makes the decisions of its scanning twin, whatever happens to the pool.
+
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
+
+use crate::model::{Demand, Resources, Shape};
+use crate::online::{BinKey, ClassKey, Need, Policy, Simulator, Ticket};
+
+/// One random pool and its history. What it does next depends only on the seed and the decisions.
+struct Trial {
+    pool: Simulator,
+    random: ChaCha8Rng,
+    classes: u32,
+    size_max: u64,
+    mixed_shapes: bool,
+    class_demands: bool,
+    live: Vec<(Ticket, u64, Option<Resources>)>,
+}
+
+impl Trial {
+    fn new(policy: Policy, seed: u64, scanning: bool) -> Self {
+        let mut random = ChaCha8Rng::seed_from_u64(seed);
+        let mut pick = |count: usize| random.random_range(0..count);
+        let capacity = [12, 100, 5000, u64::MAX][pick(4)];
+        let mut shape = Shape::new(capacity, [None, Some(1), Some(2), Some(3), Some(6)][pick(5)]);
+        if pick(3) == 0 {
+            (shape.resources[0], shape.resources[2]) = (40, 1 << 40);
+        }
+        let mut pool = Simulator::new(policy, shape, [None, None, Some(40)][pick(3)]);
+        pool.settings.open_bins_max = [1, 3, 30][pick(3)];
+        pool.restart(scanning);
+        Self {
+            pool,
+            classes: [1, 3, 12, 200][pick(4)],
+            size_max: capacity / [1, 2, 5, 12][pick(4)],
+            mixed_shapes: pick(2) == 0,
+            class_demands: pick(3) == 0,
+            live: Vec::new(),
+            random,
+        }
+    }
+
+    fn resources(&mut self) -> Option<Resources> {
+        (self.pool.settings.largest.resources != Resources::UNLIMITED).then(|| {
+            let mut resources = Resources::ZERO;
+            resources[0] = self.random.random_range(0..12);
+            resources[2] = self.random.random_range(0..1 << 38);
+            resources
+        })
+    }
+
+    fn shape(&mut self) -> Shape {
+        let mut shape = self.pool.settings.largest;
+        if self.mixed_shapes {
+            if !self.pool.settings.policy.groups_by_size() {
+                shape.capacity = self.random.random_range(shape.capacity / 2..=shape.capacity);
+            }
+            shape.class_slots = Some(self.random.random_range(1..8)).min(Some(shape.slots()));
+        }
+        shape
+    }
+
+    /// The order of the bin that took the item.
+    fn arrive(&mut self) -> Option<u64> {
+        let popular = self.random.random_range(0..=self.classes);
+        let class = ClassKey(self.random.random_range(0..=popular) ^ 1);
+        self.pool.begin_class(class);
+        let is_new =
+            class != ClassKey::NONE && self.pool.placer.packing().class(class).copies.is_empty();
+        if is_new && self.class_demands && self.random.random_bool(0.7) {
+            let size = self.random.random_range(0..=self.size_max / 2);
+            let resources = self.resources().unwrap_or_default();
+            self.pool.placer.set_class_demand(class, &Demand { size, resources });
+        }
+        let size = self.random.random_range(0..=self.size_max);
+        let (resources, shape) = (self.resources(), self.shape());
+        let need = Need { class, size, resources: resources.as_ref() };
+        if !self.pool.settings.scanning && size % 3 == 0 {
+            // A dry run, which the twin does not get, must change nothing.
+            self.pool.placer.choose(Need { size: size.saturating_mul(2), ..need });
+        }
+        let ticket = self.pool.place_or_open(need, Some(&shape))?;
+        self.live.push((ticket, size, resources));
+        let packing = self.pool.placer.packing();
+        Some(packing.bin(packing.copy(ticket.0).bin).order)
+    }
+
+    fn depart(&mut self) {
+        let (ticket, size, resources) =
+            self.live.swap_remove(self.random.random_range(0..self.live.len()));
+        self.pool.release(ticket, size, resources.as_ref());
+    }
+
+    fn some_bin(&mut self) -> BinKey {
+        let (ticket, ..) = self.live[self.random.random_range(0..self.live.len())];
+        self.pool.placer.packing().copy(ticket.0).bin
+    }
+
+    /// What an operator or the re-optimiser might do.
+    fn disturb(&mut self) {
+        let bin = self.some_bin();
+        let at = self.random.random_range(0..self.live.len());
+        let (ticket, size, resources) = self.live[at];
+        let class = self.pool.placer.packing().copy(ticket.0).class;
+        let need = Need { class, size, resources: resources.as_ref() };
+        match self.random.random_range(0..40) {
+            0 => self.pool.restart(self.pool.settings.scanning),
+            1..8 => self.pool.placer.set_accepting(bin, false),
+            8..24 => self.pool.placer.set_accepting(bin, true),
+            24..28 => self.pool.placer.set_shape(bin, &self.pool.settings.largest),
+            28 => self.pool.placer.set_class_demand(class, &Demand::ZERO),
+            _ if self.pool.placer.packing().fits(bin, need) => {
+                self.live[at].0 = Ticket(self.pool.placer.add(bin, need).0);
+                self.pool.release(ticket, size, need.resources);
+            }
+            _ => {}
+        }
+    }
+
+    fn step(&mut self, departure_chance: f64) -> Option<u64> {
+        if self.live.is_empty() {
+            return self.arrive();
+        }
+        if self.random.random_bool(0.08) {
+            self.disturb();
+        } else if self.random.random_bool(departure_chance) {
+            self.depart();
+        } else {
+            return self.arrive();
+        }
+        None
+    }
+}
+
+fn assert_agreement(policy: Policy, seeds: u64) {
+    for seed in 0..seeds {
+        let (mut indexed, mut scanning) =
+            (Trial::new(policy, seed, false), Trial::new(policy, seed, true));
+        for step in 0..2000 {
+            let departure_chance = [0.0, 0.3, 0.5, 0.8, 0.4][step / 400];
+            let (found, expected) =
+                (indexed.step(departure_chance), scanning.step(departure_chance));
+            assert_eq!(found, expected, "{policy}, seed {seed}, step {step}");
+        }
+    }
+}
+
+#[test]
+fn unbounded_policies_agree_with_their_scanning_twins() {
+    for &policy in Policy::ALL.iter().filter(|policy| !policy.is_bounded_space()) {
+        assert_agreement(policy, 60);
+    }
+}
+
+#[test]
+fn bounded_policies_agree_with_their_scanning_twins() {
+    for &policy in Policy::ALL.iter().filter(|policy| policy.is_bounded_space()) {
+        assert_agreement(policy, 25);
+    }
+}
