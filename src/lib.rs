@@ -18,6 +18,9 @@ pub mod offline;
 pub mod online;
 
 #[cfg(feature = "client")]
+pub mod client;
+
+#[cfg(feature = "client")]
 pub mod proto;
 
 #[cfg(feature = "daemon")]
