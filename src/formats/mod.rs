@@ -1,1 +1,32 @@
 //! Files in and out: traces, instances and solutions.
+//!
+//! Every reader stands on the same layers: `input` turns bytes into lines of text, `table` turns
+//! lines into rows of named fields, and `decimal` turns cells into exact numbers.
+
+mod benchmark;
+mod bins;
+mod csv_writer;
+mod decimal;
+mod draft;
+mod error;
+mod input;
+mod instance;
+mod items;
+mod options;
+mod scale;
+pub(crate) mod table;
+#[cfg(test)]
+mod tests;
+mod time;
+mod timeline;
+mod trace;
+
+pub use bins::{BinOptions, BinTypeOption, ResourceOption};
+pub use csv_writer::CsvWriter;
+pub use decimal::{Decimal, DecimalMark};
+pub use error::{InvalidValue, ReadError};
+pub use input::Source;
+pub use instance::{InstanceFile, NamedInstance, read_instances};
+pub use options::{ColumnOption, DateOrder, Encoding, Format, ReadOptions};
+pub use scale::{Scale, Units};
+pub use trace::{Trace, TraceEvent, TraceItem};

@@ -1,0 +1,93 @@
+//! The flags of every command that reads a file of items.
+
+use std::path::PathBuf;
+
+use clap::Args;
+
+use crate::formats::{
+    BinOptions, BinTypeOption, ColumnOption, DateOrder, Decimal, DecimalMark, Encoding, Format,
+    ReadError, ReadOptions, ResourceOption, Source,
+};
+
+/// How to read the file.
+#[derive(Args, Clone, Debug, Default)]
+#[command(next_help_heading = "Reading the file")]
+pub(super) struct FileArguments {
+    /// Take a field from a column with another header, such as size=cpu_request
+    #[arg(long = "column", value_name = "FIELD=HEADER")]
+    columns: Vec<ColumnOption>,
+    /// csv, tsv, json, jsonl, bpplib, ccbp, orlib, setups, vector or knapsack [default: detected]
+    #[arg(long)]
+    format: Option<Format>,
+    /// The encoding, such as windows-1251 or shift_jis [default: detected]
+    #[arg(long)]
+    encoding: Option<Encoding>,
+    /// Settles numbers like 1,234
+    #[arg(long, value_name = "point|comma")]
+    decimal_mark: Option<DecimalMark>,
+    /// Settles dates like 01/02/2024
+    #[arg(long, value_name = "day-first|month-first")]
+    date_order: Option<DateOrder>,
+    /// The one instance to take from an orlib file
+    #[arg(long, value_name = "NAME")]
+    instance: Option<String>,
+}
+
+impl FileArguments {
+    pub(super) fn options(&self) -> ReadOptions {
+        let Self { columns, format, encoding, decimal_mark, date_order, instance } = self.clone();
+        ReadOptions { format, columns, encoding, decimal_mark, date_order, instance }
+    }
+}
+
+/// The bins to pack into.
+#[derive(Args, Clone, Debug, Default)]
+#[command(next_help_heading = "Bins")]
+pub(super) struct BinArguments {
+    /// The most that the sizes in a bin may add up to [default: the file's own]
+    #[arg(long, value_name = "B", value_parser = positive, allow_negative_numbers = true)]
+    capacity: Option<Decimal>,
+    /// The most distinct classes in a bin [default: the file's own, or no limit]
+    #[arg(long, value_name = "C", value_parser = clap::value_parser!(u32).range(1..))]
+    classes: Option<u32>,
+    /// Limit a further resource, which the column of that name holds, such as memory=512
+    #[arg(long = "resource", value_name = "NAME[=LIMIT]")]
+    resources: Vec<ResourceOption>,
+    /// A kind of bin, such as name=large,capacity=200,classes=4,cost=1.8,limit=10,memory=64
+    #[arg(long = "bin-type", value_name = "KEY=VALUE,...")]
+    bin_types: Vec<BinTypeOption>,
+    /// A table of bin types, with the keys of --bin-type as its columns
+    #[arg(long = "bin-types", value_name = "FILE")]
+    bin_types_file: Option<PathBuf>,
+}
+
+impl BinArguments {
+    pub(super) fn options(&self, read: &ReadOptions) -> anyhow::Result<BinOptions> {
+        let Self { capacity, classes, resources, bin_types, bin_types_file } = self.clone();
+        let mut options = BinOptions { capacity, class_slots: classes, resources, bin_types };
+        if let Some(path) = bin_types_file {
+            options.read_bin_types(Source::path(path), read).map_err(failure)?;
+        }
+        Ok(options)
+    }
+}
+
+fn positive(text: &str) -> Result<Decimal, String> {
+    match text.parse::<Decimal>() {
+        Ok(number) if number.to_u64() == Some(0) => Err("it must be above 0".to_owned()),
+        result => result.map_err(|error| error.to_string()),
+    }
+}
+
+/// A reader's error, with the exit code that it calls for.
+pub(super) fn failure(error: ReadError) -> anyhow::Error {
+    match error.is_usage() {
+        true => super::UsageError(error.to_string()).into(),
+        false => error.into(),
+    }
+}
+
+/// Tells the user how a file was read.
+pub(super) fn print_notes(notes: &[String]) {
+    notes.iter().for_each(|note| eprintln!("note: {note}"));
+}

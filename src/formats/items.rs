@@ -1,0 +1,178 @@
+//! The columns that traces and instances share, and an item as a file writes it.
+
+use compact_str::CompactString;
+
+use super::bins::Bins;
+use super::input::Input;
+use super::scale::Extents;
+use super::table::{Field, Opened, Row, Table};
+use super::{BinOptions, Decimal, ReadError, ReadOptions, Source, Units, benchmark, draft::Draft};
+use crate::model::Demand;
+
+const SIZE: usize = 0;
+pub(super) const ID: usize = 1;
+pub(super) const CLASS: usize = 2;
+const COUNT: usize = 3;
+const VALUE: usize = 4;
+const CLASS_SIZE: usize = 5;
+pub(super) const OP: usize = 6;
+pub(super) const START: usize = 7;
+pub(super) const END: usize = 8;
+pub(super) const DURATION: usize = 9;
+/// Each resource has two fields from here on: the item's demand, and its class's.
+const RESOURCES: usize = 10;
+
+fn fields(resources: &[String]) -> Vec<Field> {
+    let mut fields = vec![
+        Field::required("size"),
+        Field::optional("id").or(&["item_id"]),
+        Field::optional("class").or(&["class_id", "class_name"]),
+        Field::optional("count").or(&["quantity", "qty"]),
+        Field::optional("value"),
+        Field::optional("class_size").or(&["setup_size"]),
+        Field::optional("op"),
+        Field::optional("start").or(&["start_time"]),
+        Field::optional("end").or(&["end_time"]),
+        Field::optional("duration"),
+    ];
+    for name in resources {
+        fields.extend([Field::optional(name), Field::optional(format!("class_{name}"))]);
+    }
+    fields
+}
+
+/// An open file of items.
+pub(super) enum ItemFile {
+    Table(Box<Table>, Box<Bins>),
+    Benchmark(String, Vec<Draft>),
+}
+
+impl ItemFile {
+    pub(super) fn open(
+        source: Source,
+        options: &ReadOptions,
+        bin_options: &BinOptions,
+    ) -> Result<Self, ReadError> {
+        let input = Input::open(source, options.encoding)?;
+        let name = input.name().to_owned();
+        let given = Bins::default().overridden(bin_options, &name)?;
+        match Table::detect(input, fields(&given.resources), options)? {
+            Opened::Table(mut table) => {
+                let bins = Bins::from_settings(table.settings(), &name)?;
+                let bins = bins.overridden(bin_options, &name)?;
+                if bins.resources != given.resources {
+                    table.replace_fields(fields(&bins.resources), options)?;
+                }
+                Ok(Self::Table(table, bins.into()))
+            }
+            Opened::Numbers(input) => {
+                let mut drafts = benchmark::read(*input, options)?;
+                for draft in &mut drafts {
+                    draft.bins = std::mem::take(&mut draft.bins).overridden(bin_options, &name)?;
+                }
+                Ok(Self::Benchmark(name, drafts))
+            }
+        }
+    }
+}
+
+/// Refuses a resource that no column holds: its limit would silently do nothing.
+pub(super) fn require_resource_columns(table: &Table, names: &[String]) -> Result<(), ReadError> {
+    let is_held = |index| table.has(RESOURCES + 2 * index) || table.has(RESOURCES + 2 * index + 1);
+    let Some(index) = (0..names.len()).find(|&index| table.has(SIZE) && !is_held(index)) else {
+        return Ok(());
+    };
+    let name = names[index].escape_debug();
+    let fix = format!("name the one that holds it with --column {name}=HEADER");
+    let cause = format!("the bins limit \"{name}\", but no column is called that; {fix}");
+    Err(ReadError::new(table.name(), None, cause))
+}
+
+/// A demand before scaling.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub(super) struct RawDemand {
+    pub(super) size: Decimal,
+    pub(super) resources: Vec<Decimal>,
+}
+
+impl RawDemand {
+    pub(super) fn of_size(size: Decimal) -> Self {
+        Self { size, resources: Vec::new() }
+    }
+
+    /// What the row says that its class takes, if it says anything.
+    pub(super) fn of_class(row: &Row, resources: usize) -> Result<Option<Self>, ReadError> {
+        let columns = (0..resources).map(|index| RESOURCES + 2 * index + 1);
+        if row.text(CLASS_SIZE).is_empty() && columns.clone().all(|at| row.text(at).is_empty()) {
+            return Ok(None);
+        }
+        let size = row.decimal(CLASS_SIZE)?.unwrap_or_default();
+        Ok(Some(Self { size, resources: amounts(row, columns)? }))
+    }
+
+    pub(super) fn measure(&self, extents: &mut Extents) {
+        extents.size.include(self.size);
+        for (index, &amount) in self.resources.iter().enumerate() {
+            extents.resource(index).include(amount);
+        }
+    }
+
+    pub(super) fn scaled(&self, units: &Units, names: &[String]) -> Result<Demand, String> {
+        let mut demand = Demand::of_size(units.size.convert("size", self.size)?);
+        for (index, (&amount, name)) in self.resources.iter().zip(names).enumerate() {
+            demand.resources[index] = units.resource(index).convert(name, amount)?;
+        }
+        Ok(demand)
+    }
+}
+
+fn amounts(row: &Row, fields: impl Iterator<Item = usize>) -> Result<Vec<Decimal>, ReadError> {
+    fields.map(|field| Ok(row.decimal(field)?.unwrap_or_default())).collect()
+}
+
+/// One row's items before scaling. An empty id or class is none.
+#[derive(Clone, Debug, Default)]
+pub(super) struct RawItem {
+    pub(super) line: u64,
+    pub(super) id: CompactString,
+    pub(super) class: CompactString,
+    pub(super) demand: RawDemand,
+    pub(super) class_demand: Option<Box<RawDemand>>,
+    pub(super) count: u64,
+    pub(super) value: Option<Decimal>,
+}
+
+impl RawItem {
+    pub(super) fn new(line: u64, size: Decimal) -> Self {
+        Self { line, demand: RawDemand::of_size(size), count: 1, ..Self::default() }
+    }
+
+    /// The part of a row that a release needs.
+    pub(super) fn read_id(row: &Row) -> Result<Self, ReadError> {
+        let count = row.whole(COUNT)?.unwrap_or(1);
+        Ok(Self { line: row.line(), id: row.text(ID).into(), count, ..Self::default() })
+    }
+
+    pub(super) fn read(row: &Row, resources: usize) -> Result<Self, ReadError> {
+        let mut item = Self::read_id(row)?;
+        item.class = row.name(CLASS);
+        item.demand.size = row.required_decimal(SIZE)?;
+        item.demand.resources = amounts(row, (0..resources).map(|index| RESOURCES + 2 * index))?;
+        item.class_demand = RawDemand::of_class(row, resources)?.map(Box::new);
+        item.value = row.decimal(VALUE)?;
+        if item.class_demand.is_some() && item.class.is_empty() {
+            return Err(row.error("the row gives a class's demand, but no class"));
+        }
+        Ok(item)
+    }
+
+    pub(super) fn measure(&self, extents: &mut Extents) {
+        self.demand.measure(extents);
+        self.class_demand.iter().for_each(|demand| demand.measure(extents));
+        self.value.iter().for_each(|&value| extents.value.include(value));
+    }
+
+    pub(super) fn scaled_value(&self, units: &Units) -> Result<Option<u64>, String> {
+        self.value.map(|value| units.value.convert("value", value)).transpose()
+    }
+}

@@ -1,0 +1,142 @@
+//! The cells of one row, as text and as numbers.
+
+use std::cell::Cell;
+use std::fmt;
+
+use compact_str::CompactString;
+use unicode_normalization::UnicodeNormalization;
+
+use super::Table;
+use crate::formats::decimal::NumberError;
+use crate::formats::error::quoted;
+use crate::formats::{Decimal, DecimalMark, ReadError};
+
+/// One row of a [`Table`]. A field is named by its place in the list that opened the table.
+pub(crate) struct Row<'a> {
+    pub(super) table: &'a Table,
+    pub(super) line: u64,
+}
+
+impl Row<'_> {
+    pub(crate) fn line(&self) -> u64 {
+        self.line
+    }
+
+    pub(crate) fn has(&self, field: usize) -> bool {
+        self.table.has(field)
+    }
+
+    /// The cell; empty if there is none.
+    pub(crate) fn text(&self, field: usize) -> &str {
+        &self.table.cells[field]
+    }
+
+    /// The cell with its accents composed, so that names which look the same are the same.
+    pub(crate) fn name(&self, field: usize) -> CompactString {
+        let text = self.text(field);
+        if text.is_ascii() { text.into() } else { text.nfc().collect() }
+    }
+
+    /// The number in the cell, unless it is empty.
+    pub(crate) fn decimal(&self, field: usize) -> Result<Option<Decimal>, ReadError> {
+        match self.text(field) {
+            "" => Ok(None),
+            text => self.number(text).map(Some).map_err(|cause| self.invalid(field, cause)),
+        }
+    }
+
+    /// The number in a cell that must not be empty.
+    pub(crate) fn required_decimal(&self, field: usize) -> Result<Decimal, ReadError> {
+        self.decimal(field)?.ok_or_else(|| self.empty(field))
+    }
+
+    /// The whole number in the cell, unless it is empty.
+    pub(crate) fn whole<T: TryFrom<u64>>(&self, field: usize) -> Result<Option<T>, ReadError> {
+        let Some(number) = self.decimal(field)? else { return Ok(None) };
+        let cause = if number.places > 0 { "is not a whole number" } else { "is too large" };
+        let whole = number.to_u64().and_then(|whole| T::try_from(whole).ok());
+        whole.map(Some).ok_or_else(|| self.invalid(field, cause))
+    }
+
+    /// Reads part of a cell as a number, with this table's decimal mark.
+    pub(in crate::formats) fn number(&self, text: &str) -> Result<Decimal, String> {
+        self.table.marks.read(text, self.line)
+    }
+
+    pub(crate) fn error(&self, cause: impl fmt::Display) -> ReadError {
+        self.table.input.error(self.line, cause)
+    }
+
+    /// An error that reads `size "abc" <cause>`.
+    pub(crate) fn invalid(&self, field: usize, cause: impl fmt::Display) -> ReadError {
+        let name = self.table.schema.name(field).escape_debug();
+        self.error(format_args!("{name} {} {cause}", quoted(self.text(field))))
+    }
+
+    pub(crate) fn empty(&self, field: usize) -> ReadError {
+        self.error(format_args!("the row has no {}", self.table.schema.name(field).escape_debug()))
+    }
+}
+
+/// What is known of a table's decimal mark. Only a number like `1,234` or `1.234` needs it.
+pub(super) struct Marks {
+    given: Option<DecimalMark>,
+    usual: Option<DecimalMark>,
+    seen_point: Cell<bool>,
+    seen_comma: Cell<bool>,
+    /// The first line on which a number like `1.234` was taken to have a point.
+    assumed_point: Cell<Option<u64>>,
+}
+
+impl Marks {
+    const FIX: &str = "give --decimal-mark point or --decimal-mark comma";
+
+    pub(super) fn new(given: Option<DecimalMark>, usual: Option<DecimalMark>) -> Self {
+        let (seen_point, seen_comma, assumed_point) = Default::default();
+        Self { given, usual, seen_point, seen_comma, assumed_point }
+    }
+
+    fn read(&self, text: &str, line: u64) -> Result<Decimal, String> {
+        if let Ok(whole) = text.parse::<u64>() {
+            return Ok(whole.into());
+        }
+        if let Some(mark) = self.given {
+            return Decimal::parse(text, mark).map_err(|error| error.to_string());
+        }
+        let readings = [DecimalMark::Point, DecimalMark::Comma].map(|m| Decimal::parse(text, m));
+        match readings {
+            [Ok(point), Ok(comma)] if point == comma => Ok(point),
+            [Ok(point), Ok(comma)] => self.settle(text, line, point, comma),
+            [Ok(point), Err(_)] => {
+                self.seen_point.set(true);
+                Ok(point)
+            }
+            [Err(_), Ok(comma)] => {
+                self.seen_comma.set(true);
+                self.assumed_point.get().map_or(Ok(comma), |line| {
+                    let doubt = "so the point on line";
+                    Err(format!("has a decimal comma, {doubt} {line} is ambiguous; {}", Self::FIX))
+                })
+            }
+            [Err(NumberError::Malformed), Err(error)] | [Err(error), _] => Err(error.to_string()),
+        }
+    }
+
+    fn settle(
+        &self,
+        text: &str,
+        line: u64,
+        point: Decimal,
+        comma: Decimal,
+    ) -> Result<Decimal, String> {
+        match (self.seen_point.get(), self.seen_comma.get()) {
+            (true, false) => Ok(point),
+            (false, true) => Ok(comma),
+            (false, false) if self.usual == Some(DecimalMark::Point) && text.contains('.') => {
+                self.assumed_point.set(self.assumed_point.get().or(Some(line)));
+                Ok(point)
+            }
+            _ => Err(format!("is ambiguous: it may be {point} or {comma}; {}", Self::FIX)),
+        }
+    }
+}

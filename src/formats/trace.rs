@@ -1,0 +1,298 @@
+//! Reads a trace: items that arrive and leave, in order.
+
+use std::collections::VecDeque;
+
+use compact_str::{CompactString, ToCompactString, format_compact};
+
+use super::bins::Bins;
+use super::draft::Draft;
+use super::instance::missing_class_note;
+use super::items::{self, DURATION, END, ID, ItemFile, OP, RawItem, START};
+use super::scale::Extents;
+use super::table::{Row, Table};
+use super::timeline::{Step, Timeline};
+use super::{BinOptions, ReadError, ReadOptions, Source, Units};
+use crate::model::{BinType, Demand};
+
+/// How many rows of a pipe are read ahead to learn its decimal places or, in JSON, its keys.
+const LOOKAHEAD_ROWS: usize = 10_000;
+
+/// One step of a trace.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct TraceEvent {
+    /// The line that it comes from.
+    pub line: u64,
+    /// The item's id. A file with no ids numbers its items from 1.
+    pub id: String,
+    /// The item that arrives; `None` if it leaves.
+    pub item: Option<TraceItem>,
+}
+
+/// An arriving item, in whole numbers.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct TraceItem {
+    /// Its class; empty for none.
+    pub class: String,
+    /// What it takes.
+    pub demand: Demand,
+    /// What its class takes once in each bin, if the row says.
+    pub class_demand: Option<Box<Demand>>,
+    /// What it is worth, if the row says.
+    pub value: Option<u64>,
+}
+
+/// The events of a trace. One with an `op` column, or with no times, is streamed; a timed one is
+/// loaded, since it has to be sorted.
+///
+/// Numbers must be whole unless [`survey`](Self::survey) is called first.
+pub struct Trace {
+    file: String,
+    options: (ReadOptions, BinOptions),
+    /// The same bytes, for the survey of a streamed file.
+    again: Option<Source>,
+    bins: Bins,
+    /// The rows of a timed trace, and the order of their events.
+    timed: (Vec<RawItem>, std::vec::IntoIter<Step>),
+    /// Rows that were read ahead, each with whether it is a release.
+    waiting: VecDeque<(RawItem, bool)>,
+    /// The table, while it has rows to stream.
+    table: Option<Box<Table>>,
+    /// How many of the next row's `count` events were given out.
+    repeats_done: u64,
+    rows_read: u64,
+    units: Units,
+    notes: Vec<String>,
+}
+
+impl Trace {
+    /// Opens a table or a benchmark file, whose items arrive in the order of the file.
+    pub fn open(source: Source, read: &ReadOptions, bins: &BinOptions) -> Result<Self, ReadError> {
+        let mut trace = Self {
+            file: String::new(),
+            options: (read.clone(), bins.clone()),
+            again: source.again(),
+            bins: Bins::default(),
+            timed: Default::default(),
+            waiting: VecDeque::new(),
+            table: None,
+            repeats_done: 0,
+            rows_read: 0,
+            units: Units::default(),
+            notes: Vec::new(),
+        };
+        match ItemFile::open(source, read, bins)? {
+            ItemFile::Table(table, bins) => {
+                (trace.file, trace.bins) = (table.name().to_owned(), *bins);
+                trace.start_table(table)?;
+            }
+            ItemFile::Benchmark(file, drafts) => {
+                let [draft] = <[Draft; 1]>::try_from(drafts).map_err(|drafts| {
+                    let count = drafts.len();
+                    ReadError::usage(&file, format!("pick one of its {count} with --instance NAME"))
+                })?;
+                (trace.file, trace.bins) = (file, draft.bins);
+                let numbered = draft.items.into_iter().zip(1_u64..);
+                let with_id = |(item, id): (_, u64)| RawItem { id: id.to_compact_string(), ..item };
+                trace.waiting = numbered.map(with_id).map(|item| (item, false)).collect();
+            }
+        }
+        Ok(trace)
+    }
+
+    /// Reads until it is clear whether the rows are timed, and to the end if they are.
+    fn start_table(&mut self, mut table: Box<Table>) -> Result<(), ReadError> {
+        let mut timeline = Timeline::default();
+        let is_timed = |table: &Table| !table.has(OP) && (table.has(START) || table.has(END));
+        loop {
+            let undecided =
+                table.may_gain_columns() && !table.has(OP) && self.waiting.len() < LOOKAHEAD_ROWS;
+            if !is_timed(&table) && !undecided {
+                if !table.may_gain_columns() {
+                    self.inspect_columns(&table)?;
+                }
+                self.table = Some(table);
+                return Ok(());
+            }
+            let Some(row) = table.next_row()? else { break };
+            if !row.has(OP) {
+                timeline.push(&row)?;
+            }
+            let entry = self.read_row(&row)?;
+            self.waiting.push_back(entry);
+        }
+        self.inspect_columns(&table)?;
+        self.notes.extend(table.note());
+        let steps = timeline.into_steps(self.options.0.date_order, &self.file, &mut self.notes)?;
+        self.timed = (self.waiting.drain(..).map(|(item, _)| item).collect(), steps.into_iter());
+        self.waiting.shrink_to_fit();
+        Ok(())
+    }
+
+    fn inspect_columns(&mut self, table: &Table) -> Result<(), ReadError> {
+        items::require_resource_columns(table, &self.bins.resources)?;
+        self.notes.extend(missing_class_note(table, &self.bins));
+        if !table.has(OP) && !table.has(START) && table.has(DURATION) {
+            let fix = "name the one that holds it with --column start=HEADER";
+            let cause = format!("there is a duration, but no column is called \"start\"; {fix}");
+            return Err(ReadError::new(&self.file, None, cause));
+        }
+        Ok(())
+    }
+
+    fn read_row(&mut self, row: &Row) -> Result<(RawItem, bool), ReadError> {
+        let leaves = is_release(row)?;
+        let mut item = match leaves {
+            true => RawItem::read_id(row)?,
+            false => RawItem::read(row, self.bins.resources.len())?,
+        };
+        self.rows_read += 1;
+        if item.id.is_empty() {
+            if leaves || row.has(ID) {
+                return Err(row.empty(ID));
+            }
+            item.id = self.rows_read.to_compact_string();
+        }
+        Ok((item, leaves))
+    }
+
+    /// Streams one more row into `waiting`, and tells whether there was one.
+    fn read_ahead(&mut self) -> Result<bool, ReadError> {
+        let Some(mut table) = self.table.take() else { return Ok(false) };
+        let Some(row) = table.next_row()? else {
+            if table.may_gain_columns() {
+                self.inspect_columns(&table)?;
+            }
+            self.notes.extend(table.note());
+            return Ok(false);
+        };
+        if !row.has(OP) && (row.has(START) || row.has(END)) {
+            return Err(row.error("the first time comes too late; give the first row a \"start\""));
+        }
+        let entry = self.read_row(&row)?;
+        self.waiting.push_back(entry);
+        self.table = Some(table);
+        Ok(true)
+    }
+
+    /// Looks through the numbers to choose the [`units`](Self::units), before the first event is
+    /// taken. A file is read to its end, so that any fault shows now and the number of events is
+    /// returned. Of a pipe only the first rows are seen.
+    pub fn survey(&mut self) -> Result<Option<u64>, ReadError> {
+        let mut extents = Extents::default();
+        self.bins.measure(&mut extents);
+        let mut events = 0_u64;
+        let mut include = |item: &RawItem| {
+            item.measure(&mut extents);
+            events = events.saturating_add(item.count);
+        };
+        let complete = match self.again.take().filter(|_| self.table.is_some()) {
+            Some(source) => {
+                let mut twin = Self::open(source, &self.options.0, &self.options.1)?;
+                while !twin.waiting.is_empty() || twin.read_ahead()? {
+                    twin.waiting.drain(..).for_each(|(item, _)| include(&item));
+                }
+                true
+            }
+            None => {
+                while self.waiting.len() < LOOKAHEAD_ROWS && self.read_ahead()? {}
+                self.waiting.iter().for_each(|(item, _)| include(item));
+                let (rows, steps) = &self.timed;
+                steps.as_slice().iter().for_each(|step| include(&rows[step.row]));
+                self.table.is_none()
+            }
+        };
+        self.units = extents.units();
+        self.notes.extend(extents.note(&self.file, &self.units));
+        Ok(complete.then_some(events))
+    }
+
+    /// How the numbers of the events and the bin types are scaled.
+    pub fn units(&self) -> &Units {
+        &self.units
+    }
+
+    /// The names of the extra resources.
+    pub fn resources(&self) -> &[String] {
+        &self.bins.resources
+    }
+
+    /// Whether the file or the options give a capacity.
+    pub fn has_bins(&self) -> bool {
+        self.bins.is_described()
+    }
+
+    /// The bins that the file and the options describe.
+    pub fn bin_types(&self) -> Result<Vec<BinType>, ReadError> {
+        self.bins.scaled(&self.units, &self.file)
+    }
+
+    /// Takes what the user should know about how the file has been read so far.
+    pub fn take_notes(&mut self) -> Vec<String> {
+        std::mem::take(&mut self.notes)
+    }
+
+    fn next_event(&mut self) -> Result<Option<TraceEvent>, ReadError> {
+        loop {
+            if self.waiting.is_empty() && self.timed.1.len() == 0 && !self.read_ahead()? {
+                return Ok(None);
+            }
+            let step = self.timed.1.as_slice().first();
+            let (item, leaves) = match step {
+                Some(step) => (&self.timed.0[step.row], step.leaves),
+                None => (&self.waiting[0].0, self.waiting[0].1),
+            };
+            let event = (self.repeats_done < item.count).then(|| self.event(item, leaves));
+            self.repeats_done += 1;
+            if self.repeats_done >= item.count {
+                self.repeats_done = 0;
+                self.timed.1.next();
+                self.waiting.pop_front();
+            }
+            if event.is_some() {
+                return event.transpose();
+            }
+        }
+    }
+
+    fn event(&self, item: &RawItem, leaves: bool) -> Result<TraceEvent, ReadError> {
+        let id: CompactString = match item.count {
+            1 => item.id.clone(),
+            _ => format_compact!("{}#{}", item.id, self.repeats_done + 1),
+        };
+        let scaled = (!leaves).then(|| self.scaled(item)).transpose().map_err(|cause| {
+            let fix = "to set the unit, write the bins' limit with that many decimal places";
+            let hint = if cause.contains("finer") { format!("; {fix}") } else { String::new() };
+            ReadError::new(&self.file, Some(item.line), cause + &hint)
+        })?;
+        Ok(TraceEvent { line: item.line, id: id.into(), item: scaled })
+    }
+
+    fn scaled(&self, item: &RawItem) -> Result<TraceItem, String> {
+        let (units, names) = (&self.units, self.resources());
+        let class_demand = item.class_demand.as_ref().map(|demand| demand.scaled(units, names));
+        Ok(TraceItem {
+            class: item.class.to_string(),
+            demand: item.demand.scaled(units, names)?,
+            class_demand: class_demand.transpose()?.map(Box::new),
+            value: item.scaled_value(units)?,
+        })
+    }
+}
+
+impl Iterator for Trace {
+    type Item = Result<TraceEvent, ReadError>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        self.next_event().transpose()
+    }
+}
+
+pub(super) fn is_release(row: &Row) -> Result<bool, ReadError> {
+    match row.text(OP).trim() {
+        op if op.is_empty() || op.eq_ignore_ascii_case("place") => Ok(false),
+        op if op.eq_ignore_ascii_case("release") => Ok(true),
+        _ => Err(row.invalid(OP, "is not \"place\" or \"release\"")),
+    }
+}
