@@ -17,6 +17,8 @@ pub mod offline;
 
 pub mod online;
 
+pub mod pool;
+
 #[cfg(feature = "client")]
 pub mod client;
 

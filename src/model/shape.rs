@@ -128,7 +128,7 @@ impl Shape {
 }
 
 /// A kind of bin that can be opened.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct BinType {
     /// The name that solutions and messages use.

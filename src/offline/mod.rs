@@ -6,6 +6,7 @@ mod certificate;
 mod greedy;
 mod incumbent;
 mod options;
+pub(crate) mod plan;
 mod problem;
 mod solve;
 mod stop;

@@ -51,6 +51,15 @@ impl Placer {
         }
     }
 
+    /// Drops the policy, for changes that it need not follow one by one.
+    pub fn stop_rule(&mut self) {
+        self.rule = None;
+    }
+
+    pub fn has_rule(&self) -> bool {
+        self.rule.is_some()
+    }
+
     pub fn observe(&mut self, need: Need) {
         self.tell(|rule, packing| rule.observe(packing, need));
     }

@@ -1,0 +1,72 @@
+//! Move planning: from a packing in service to a better one, in few and safe steps.
+//!
+//! In every plan no item moves twice, and each move fits its target at its turn, while the item
+//! still counts in its source. A bin that a plan empties is never a target of that plan.
+
+mod search;
+
+use crate::model::{BinType, Demand, Resources, Shape};
+
+pub(crate) use search::{drain, repack};
+
+/// A packing in service.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Layout {
+    /// Those in use, and spare ones.
+    pub bins: Vec<LayoutBin>,
+    pub items: Vec<LayoutItem>,
+    /// By class: what it takes once in each bin. Class 0 is no class, and takes no slot.
+    pub class_demands: Vec<Option<Box<Demand>>>,
+    /// The bins that may still be opened; a limit counts only those.
+    pub bin_types: Vec<BinType>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct LayoutBin {
+    pub shape: Shape,
+    /// Paid while it has items.
+    pub cost: u64,
+    /// Whether items may be moved into it.
+    pub takes_items: bool,
+    /// Classes that keep their slot and demand here, with or without items.
+    pub held_classes: Vec<u32>,
+    /// Classes that take no room here, but would need no load either.
+    pub idle_classes: Vec<u32>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct LayoutItem {
+    pub bin: u32,
+    pub class: u32,
+    pub size: u64,
+    pub resources: Option<Box<Resources>>,
+    pub movable: bool,
+}
+
+/// What a repack may spend and must gain.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Budget {
+    pub moves_max: u64,
+    /// The least cost to save. 0 also allows plans that only free class slots.
+    pub gain_min: u64,
+    /// How far the load is below its recent peak. The bins that stay must leave this much room, so
+    /// that none is emptied only to be opened again.
+    pub headroom: u128,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) struct Moves {
+    /// In order: an index into the items, and one into the bins followed by `new_bins`.
+    pub moves: Vec<(u32, u32)>,
+    /// The bins to open, as indexes into the bin types.
+    pub new_bins: Vec<usize>,
+}
+
+/// Why a repack found no plan.
+#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+pub(crate) enum NoPlan {
+    #[error("no bin can be emptied into the others within the budget of {0} moves")]
+    NothingToGain(u64),
+    #[error("the best plan saves {found}, and the least gain is {wanted}")]
+    GainTooSmall { found: u128, wanted: u64 },
+}

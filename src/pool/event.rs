@@ -1,0 +1,206 @@
+//! The changes of a pool, as the journal stores them and watchers read them.
+//!
+//! The encoding is postcard, which goes by position. Stored data must keep opening, so never
+//! reorder, remove or extend anything here: add a variant at the end of its enum.
+
+use serde::{Deserialize, Serialize};
+
+use super::plan::Plan;
+use super::{BinState, CatalogueEntry, Departure, Hold, Item, Name, Placement, PoolConfig};
+use crate::model::Shape;
+
+/// One revision. It names things as clients do, and holds every decision that was made.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum Event {
+    /// `class` is the class chosen for an item with alternatives.
+    Placed {
+        item: Item,
+        class: Option<Name>,
+        arrival: Arrival,
+    },
+    Released {
+        id: Name,
+        class: Name,
+        cause: ReleaseCause,
+        departure: Departure,
+    },
+    Resized {
+        id: Name,
+        size: u64,
+        bin: Name,
+        dropped: Vec<Name>,
+    },
+    Moved {
+        id: Name,
+        class: Name,
+        size: u64,
+        cause: MoveCause,
+        departure: Departure,
+        arrival: Arrival,
+    },
+    Pinned {
+        id: Name,
+        pinned: bool,
+    },
+    MoveStarted {
+        id: Name,
+        class: Name,
+        step: Step,
+        from: Name,
+        arrival: Arrival,
+    },
+    /// `departure` is the undoing of the reservation, if the move had started.
+    MoveDropped {
+        id: Name,
+        step: Step,
+        cause: DropCause,
+        departure: Option<Departure>,
+    },
+    PlanStarted {
+        plan: Box<Plan>,
+        confirm: bool,
+    },
+    PlanEnded {
+        plan: Name,
+        cancelled: bool,
+        done: u64,
+        dropped: u64,
+    },
+    BinPut {
+        name: Name,
+        shape: Box<Shape>,
+        cost: u64,
+    },
+    BinStateChanged {
+        name: Name,
+        state: BinState,
+    },
+    BinRemoved {
+        name: Name,
+    },
+    ClassPut {
+        name: Name,
+        entry: Box<CatalogueEntry>,
+    },
+    ClassRemoved {
+        name: Name,
+    },
+    CopyPut {
+        bin: Name,
+        class: Name,
+        hold: Hold,
+        load_class: bool,
+        dropped: Vec<Name>,
+    },
+    CopyRemoved {
+        bin: Name,
+        class: Name,
+    },
+    Configured(#[serde(with = "super::config::as_json")] Box<PoolConfig>),
+}
+
+/// How an item, or the room for one, came into a bin.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Arrival {
+    pub bin: Name,
+    pub opened: Option<Box<Opened>>,
+    pub load_class: bool,
+    /// Idle copies that gave way.
+    pub dropped: Vec<Name>,
+}
+
+impl Arrival {
+    pub fn into_placement(self, class: Option<Name>) -> Placement {
+        Placement {
+            bin: self.bin,
+            opened_bin: self.opened.is_some(),
+            load_class: self.load_class,
+            replayed: false,
+            class,
+            drop_classes: self.dropped,
+        }
+    }
+}
+
+/// How a bin came into use.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Opened {
+    /// The type that it was made from; `None` for a named bin.
+    pub bin_type: Option<Name>,
+    pub group: u32,
+    /// The bin that a bounded-space policy closed to make way.
+    pub closed: Option<Name>,
+}
+
+/// A move's place in its plan.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Step {
+    pub plan: Name,
+    pub index: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum ReleaseCause {
+    Requested,
+    Expired,
+    BinFailed,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum MoveCause {
+    Plan(Step),
+    Confirmed(Step),
+    Resize,
+    BinFailed,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) enum DropCause {
+    ItemChanged,
+    TargetChanged,
+    Failed,
+    TimedOut,
+}
+
+/// Consecutive events, encoded. A command's events are never split between batches.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct EventBatch {
+    pub first_revision: u64,
+    pub count: u32,
+    pub bytes: Vec<u8>,
+}
+
+impl EventBatch {
+    pub(super) fn after(revision: u64) -> Self {
+        Self { first_revision: revision + 1, count: 0, bytes: Vec::new() }
+    }
+
+    pub(super) fn push(&mut self, event: &Event) {
+        encode(event, &mut self.bytes);
+        self.count += 1;
+    }
+
+    /// Hands over the events so far in a buffer of their exact size, since watchers' history keeps
+    /// it, and goes on in the old buffer unless that has grown large.
+    pub(super) fn split_off(&mut self) -> Self {
+        let taken = self.clone();
+        self.first_revision += u64::from(self.count);
+        self.count = 0;
+        self.bytes.clear();
+        self.bytes.shrink_to(1 << 18);
+        taken
+    }
+}
+
+pub(super) fn encode(value: &impl Serialize, bytes: &mut Vec<u8>) {
+    *bytes = postcard::to_extend(value, std::mem::take(bytes)).expect("a Vec takes any value");
+}
+
+/// The events in a batch's bytes. It ends after the first that cannot be read.
+pub(crate) fn decode(mut bytes: &[u8]) -> impl Iterator<Item = postcard::Result<Event>> {
+    std::iter::from_fn(move || {
+        let next = (!bytes.is_empty()).then(|| postcard::take_from_bytes(bytes))?;
+        bytes = next.as_ref().map_or(&[], |&(_, rest)| rest);
+        Some(next.map(|(event, _)| event))
+    })
+}
