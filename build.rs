@@ -20,11 +20,13 @@ fn generate() -> Result<(), Box<dyn std::error::Error>> {
     let out = std::path::PathBuf::from(std::env::var("OUT_DIR")?);
     std::fs::write(out.join("descriptors.bin"), descriptors.encode_to_vec())?;
 
+    let mut messages = tonic_prost_build::Config::new();
+    messages.enable_type_names();
     tonic_prost_build::configure()
         .build_server(cfg!(feature = "daemon"))
         .btree_map(".")
         // The proto files will gain fields and cases, and that must not break Rust programs.
         .type_attribute(".", "#[non_exhaustive]")
-        .compile_fds(descriptors)?;
+        .compile_fds_with_config(descriptors, messages)?;
     Ok(())
 }

@@ -2,6 +2,7 @@
 
 mod generate;
 mod input;
+mod remote;
 
 use std::process::ExitCode;
 
@@ -19,6 +20,8 @@ struct Arguments {
 enum Command {
     /// Write a generated trace as CSV: video-on-demand traffic, or a worst case
     Generate(generate::Arguments),
+    #[command(flatten)]
+    Remote(remote::Command),
     /// Print a completion script for a shell
     Completions {
         /// The shell to write it for
@@ -48,6 +51,7 @@ pub fn main() -> ExitCode {
 fn run(command: Command) -> anyhow::Result<()> {
     match command {
         Command::Generate(arguments) => generate::run(arguments),
+        Command::Remote(command) => remote::run(command),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "packd", &mut script);

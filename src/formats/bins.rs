@@ -68,8 +68,8 @@ impl BinOptions {
 /// `NAME` or `NAME=LIMIT`: an extra resource, and how much of it a bin has.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ResourceOption {
-    name: String,
-    limit: Option<Decimal>,
+    pub(crate) name: String,
+    pub(crate) limit: Option<Decimal>,
 }
 
 impl FromStr for ResourceOption {
@@ -91,12 +91,12 @@ impl FromStr for ResourceOption {
 /// Every key is optional, and any other key is a resource.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct BinTypeOption {
-    pub(super) name: Option<String>,
-    pub(super) capacity: Option<Decimal>,
-    pub(super) class_slots: Option<u32>,
-    pub(super) cost: Option<Decimal>,
-    pub(super) limit: Option<u64>,
-    pub(super) resources: Vec<(String, Decimal)>,
+    pub(crate) name: Option<String>,
+    pub(crate) capacity: Option<Decimal>,
+    pub(crate) class_slots: Option<u32>,
+    pub(crate) cost: Option<Decimal>,
+    pub(crate) limit: Option<u64>,
+    pub(crate) resources: Vec<(String, Decimal)>,
 }
 
 impl BinTypeOption {

@@ -25,6 +25,7 @@ pub use bins::{BinOptions, BinTypeOption, ResourceOption};
 pub use csv_writer::CsvWriter;
 pub use decimal::{Decimal, DecimalMark};
 pub use error::{InvalidValue, ReadError};
+pub(crate) use input::Input;
 pub use input::Source;
 pub use instance::{InstanceFile, NamedInstance, read_instances};
 pub use options::{ColumnOption, DateOrder, Encoding, Format, ReadOptions};

@@ -23,6 +23,10 @@ impl Field {
         Self { required: false, ..Self::required(name) }
     }
 
+    pub(crate) fn name(&self) -> &str {
+        &self.name
+    }
+
     /// Other headers that it goes by, when no column has its own name.
     pub(crate) fn or(self, aliases: &'static [&'static str]) -> Self {
         Self { aliases, ..self }

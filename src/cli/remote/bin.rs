@@ -1,0 +1,196 @@
+//! `packd bin`.
+
+use anyhow::{Result, ensure};
+use clap::{Args, Subcommand};
+
+use super::import::File;
+use super::output::{count, escape, joined, record, row, table, word};
+use super::{Remote, amount, class, export, plan};
+use crate::proto::*;
+
+#[derive(Subcommand)]
+pub(in crate::cli) enum Action {
+    /// List the bins, with how full they are
+    List {
+        /// Name the classes in each
+        #[arg(long)]
+        copies: bool,
+    },
+    /// Show a bin and its copies
+    Show {
+        /// The bin
+        name: String,
+    },
+    /// Add named bins, or replace their shape and cost
+    Put {
+        #[command(flatten)]
+        bins: Names,
+        /// The most that the sizes in a bin may add up to
+        #[arg(long, value_name = "B")]
+        capacity: u64,
+        /// The most distinct classes in a bin [default: no limit]
+        #[arg(long, value_name = "C")]
+        classes: Option<u32>,
+        /// The limit on one of the pool's resources
+        #[arg(long = "resource", value_name = "NAME=LIMIT", value_parser = amount)]
+        resources: Vec<(String, u64)>,
+        /// What a bin costs while in use
+        #[arg(long, value_name = "N", default_value_t = 1)]
+        cost: u64,
+    },
+    /// Put the bins of a table: name, capacity, and if wanted classes, cost and each resource
+    Import(File),
+    /// Write the named bins as a table that `import` reads
+    Export,
+    /// Remove named bins that hold no items
+    Remove(Names),
+    /// Keep new items off bins
+    Cordon(Names),
+    /// Make cordoned or failed bins active again
+    Uncordon(Names),
+    /// Cordon bins and start a plan that moves their items away
+    Drain {
+        #[command(flatten)]
+        bins: Names,
+        /// Only say what would happen
+        #[arg(long)]
+        dry_run: bool,
+        /// Go ahead even if some items would stay behind
+        #[arg(long)]
+        allow_partial: bool,
+    },
+    /// Mark bins as failed, and place their items again at once
+    Fail(Names),
+}
+
+#[derive(Args)]
+pub(in crate::cli) struct Names {
+    /// The bins
+    #[arg(required = true, value_name = "BIN")]
+    names: Vec<String>,
+}
+
+pub(super) async fn run(action: Action, remote: &Remote) -> Result<()> {
+    let pool = remote.pool();
+    match action {
+        Action::List { copies } => {
+            let all = all(remote, copies).await?;
+            remote.show(&all, |all| list(&all.bins))
+        }
+        Action::Show { name } => {
+            let text = |got: &GetBinResponse| describe(&got.bin.clone().unwrap_or_default());
+            remote.ask(GetBinRequest { pool, name }, text).await.map(drop)
+        }
+        Action::Put { bins, capacity, classes, resources, cost } => {
+            let resources = resources.into_iter().collect();
+            let shape = Some(Shape { capacity, class_slots: classes.unwrap_or(0), resources });
+            let specs =
+                bins.names.into_iter().map(|name| BinSpec { name, shape: shape.clone(), cost });
+            put(remote, specs.collect()).await
+        }
+        Action::Import(file) => put(remote, file.bins(remote).await?).await,
+        Action::Export => export::bins(remote).await,
+        Action::Remove(Names { names }) => {
+            let done = format!("Removed {}.", count(names.len(), "bin"));
+            remote.tell(RemoveBinsRequest { pool, names }, done).await
+        }
+        Action::Cordon(Names { names }) => {
+            let done = format!("Cordoned {}.", count(names.len(), "bin"));
+            remote.tell(CordonBinsRequest { pool, names, uncordon: false }, done).await
+        }
+        Action::Uncordon(Names { names }) => {
+            let done = format!("Made {} active.", count(names.len(), "bin"));
+            remote.tell(CordonBinsRequest { pool, names, uncordon: true }, done).await
+        }
+        Action::Drain { bins: Names { names }, dry_run, allow_partial } => {
+            let request = DrainBinsRequest { pool, names, dry_run, allow_partial };
+            let drained = remote.ask(request, |answer| drain(answer, dry_run)).await?;
+            let stranded = count(drained.stranded, "item");
+            let fix = "add room, or give --allow-partial";
+            ensure!(drained.fits || allow_partial, "{stranded} would stay behind; {fix}");
+            Ok(())
+        }
+        Action::Fail(Names { names }) => {
+            remote.ask(FailBinsRequest { pool, names }, failed).await.map(drop)
+        }
+    }
+}
+
+pub(super) async fn all(remote: &Remote, with_copies: bool) -> Result<ListBinsResponse> {
+    let request = ListBinsRequest { pool: remote.pool(), with_copies, ..Default::default() };
+    Ok(ListBinsResponse { next_page_token: String::new(), ..remote.list(request).await? })
+}
+
+async fn put(remote: &Remote, bins: Vec<BinSpec>) -> Result<()> {
+    let done = format!("Put {}.", count(bins.len(), "bin"));
+    let request = |bins| PutBinsRequest { pool: remote.pool(), bins };
+    remote.show(&remote.call_in_parts(bins, request).await?, |_| done)
+}
+
+const COLUMNS: [&str; 8] =
+    ["BIN", "TYPE", "STATE", ">ITEMS", ">LOAD", ">CLASSES", "RESOURCES", ">COST"];
+
+fn cells(bin: &Bin) -> Vec<String> {
+    let spec = bin.spec.clone().unwrap_or_default();
+    let shape = spec.shape.unwrap_or_default();
+    let of = |used: u64, limit: Option<u64>| {
+        limit.map_or(used.to_string(), |limit| format!("{used}/{limit}"))
+    };
+    let flags = [(bin.closed, "closed"), (bin.emptying, "emptying")];
+    let flags = flags.into_iter().filter(|(is_set, _)| *is_set).map(|(_, flag)| flag.to_owned());
+    let names = shape.resources.keys().chain(bin.resources_used.keys());
+    let resources = names.collect::<std::collections::BTreeSet<_>>().into_iter().map(|name| {
+        let used = bin.resources_used.get(name).copied().unwrap_or(0);
+        format!("{name}={}", of(used, shape.resources.get(name).copied()))
+    });
+    row![
+        spec.name,
+        bin.bin_type,
+        joined(std::iter::once(word(bin.state().as_str_name())).chain(flags)),
+        bin.items,
+        of(bin.load, Some(shape.capacity)),
+        of(bin.class_slots_used.into(), Some(shape.class_slots.into()).filter(|&slots| slots > 0)),
+        joined(resources),
+        spec.cost,
+    ]
+}
+
+fn list(bins: &[Bin]) -> String {
+    let rows = bins.iter().map(|bin| {
+        [cells(bin), row![joined(bin.copies.iter().map(|copy| &copy.class_id))]].concat()
+    });
+    table(&[&COLUMNS[..], &["COPIES"]].concat(), rows)
+}
+
+fn describe(bin: &Bin) -> String {
+    format!("{}\n\n{}", record(&COLUMNS, cells(bin)), class::copies(&bin.copies))
+}
+
+fn drain(answer: &DrainBinsResponse, dry_run: bool) -> String {
+    let mut parts = Vec::from_iter(answer.plan.as_ref().map(plan::describe));
+    if !answer.stranded_ids.is_empty() {
+        parts.push(table(&["STRANDED"], answer.stranded_ids.iter().map(|id| row![id])));
+    }
+    let is_started = answer.plan.as_ref().is_some_and(|plan| plan.state() != PlanState::Proposed);
+    parts.push(match (dry_run, answer.fits) {
+        (true, true) => "Everything fits. Nothing was changed.".to_owned(),
+        (true, false) => "Not everything fits. Nothing was changed.".to_owned(),
+        (false, _) if is_started => "The bins are cordoned, and the plan was started.".to_owned(),
+        (false, true) => "The bins are cordoned, and hold nothing.".to_owned(),
+        (false, false) => "The bins are cordoned, but nothing was moved.".to_owned(),
+    });
+    parts.join("\n\n")
+}
+
+fn failed(answer: &FailBinsResponse) -> String {
+    let mut parts = Vec::new();
+    if !answer.moves.is_empty() {
+        parts.push(plan::moves(&answer.moves));
+    }
+    if !answer.lost_ids.is_empty() {
+        parts.push(format!("Lost: {}", escape(&joined(&answer.lost_ids))));
+    }
+    let (moved, lost) = (count(answer.moved, "item"), answer.lost);
+    parts.push(format!("Placed {moved} again; {lost} fitted nowhere."));
+    parts.join("\n\n")
+}
