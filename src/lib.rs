@@ -19,6 +19,10 @@ pub mod online;
 
 pub mod pool;
 
+// Public only for the benchmarks.
+#[doc(hidden)]
+pub mod replay;
+
 #[cfg(feature = "client")]
 pub mod client;
 

@@ -62,6 +62,10 @@ pub(super) struct BinArguments {
 }
 
 impl BinArguments {
+    pub(super) fn class_slots(&self) -> Option<u32> {
+        self.classes
+    }
+
     pub(super) fn options(&self, read: &ReadOptions) -> anyhow::Result<BinOptions> {
         let Self { capacity, classes, resources, bin_types, bin_types_file } = self.clone();
         let mut options = BinOptions { capacity, class_slots: classes, resources, bin_types };

@@ -3,6 +3,7 @@
 mod generate;
 mod input;
 mod remote;
+mod replay;
 
 use std::process::ExitCode;
 
@@ -18,6 +19,8 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run a trace of arrivals and departures through a pool, and report how it packed
+    Replay(Box<replay::Arguments>),
     /// Write a generated trace as CSV: video-on-demand traffic, or a worst case
     Generate(generate::Arguments),
     #[command(flatten)]
@@ -50,6 +53,7 @@ pub fn main() -> ExitCode {
 
 fn run(command: Command) -> anyhow::Result<()> {
     match command {
+        Command::Replay(arguments) => replay::run(*arguments),
         Command::Generate(arguments) => generate::run(arguments),
         Command::Remote(command) => remote::run(command),
         Command::Completions { shell } => {

@@ -12,7 +12,7 @@ use super::{Decimal, InvalidValue, ReadError, ReadOptions, Source, Units};
 use crate::model::{BinType, RESOURCES_MAX, Shape};
 
 /// The name of the bin type when there is only a capacity.
-const DEFAULT_TYPE: &str = "bin";
+const DEFAULT_TYPE: &str = "default";
 /// The columns of items, which a resource cannot share a name with.
 const RESERVED: [&str; 9] =
     ["id", "class", "size", "count", "value", "op", "start", "end", "duration"];

@@ -182,9 +182,38 @@ impl Trace {
     pub fn survey(&mut self) -> Result<Option<u64>, ReadError> {
         let mut extents = Extents::default();
         self.bins.measure(&mut extents);
+        let events = self.preview(LOOKAHEAD_ROWS, |item| item.measure(&mut extents))?;
+        self.units = extents.units();
+        self.notes.extend(extents.note(&self.file, &self.units));
+        Ok(events)
+    }
+
+    /// Like [`survey`](Self::survey), for a pool whose units are fixed: nothing is scaled, a
+    /// fraction is an error, and a pipe is not read ahead.
+    pub fn survey_whole(&mut self) -> Result<Option<u64>, ReadError> {
+        let (mut extents, mut fault) = (Extents::default(), None);
+        let (units, names) = (Units::default(), self.bins.resources.clone());
+        let events = self.preview(0, |item| {
+            item.measure(&mut extents);
+            let cause = scaled(item, &units, &names).err();
+            fault = fault.take().or(cause.map(|cause| (item.line, cause)));
+        })?;
+        if let Some((line, cause)) = fault {
+            return Err(ReadError::new(&self.file, Some(line), cause));
+        }
+        self.notes.extend(extents.note(&self.file, &units));
+        Ok(events)
+    }
+
+    /// Shows the item of each event to `visit`, and counts the events if it saw them all.
+    fn preview(
+        &mut self,
+        lookahead_rows: usize,
+        mut visit: impl FnMut(&RawItem),
+    ) -> Result<Option<u64>, ReadError> {
         let mut events = 0_u64;
         let mut include = |item: &RawItem| {
-            item.measure(&mut extents);
+            visit(item);
             events = events.saturating_add(item.count);
         };
         let complete = match self.again.take().filter(|_| self.table.is_some()) {
@@ -196,15 +225,13 @@ impl Trace {
                 true
             }
             None => {
-                while self.waiting.len() < LOOKAHEAD_ROWS && self.read_ahead()? {}
+                while self.waiting.len() < lookahead_rows && self.read_ahead()? {}
                 self.waiting.iter().for_each(|(item, _)| include(item));
                 let (rows, steps) = &self.timed;
                 steps.as_slice().iter().for_each(|step| include(&rows[step.row]));
                 self.table.is_none()
             }
         };
-        self.units = extents.units();
-        self.notes.extend(extents.note(&self.file, &self.units));
         Ok(complete.then_some(events))
     }
 
@@ -261,24 +288,24 @@ impl Trace {
             1 => item.id.clone(),
             _ => format_compact!("{}#{}", item.id, self.repeats_done + 1),
         };
-        let scaled = (!leaves).then(|| self.scaled(item)).transpose().map_err(|cause| {
+        let scaled = (!leaves).then(|| scaled(item, &self.units, self.resources()));
+        let scaled = scaled.transpose().map_err(|cause| {
             let fix = "to set the unit, write the bins' limit with that many decimal places";
             let hint = if cause.contains("finer") { format!("; {fix}") } else { String::new() };
             ReadError::new(&self.file, Some(item.line), cause + &hint)
         })?;
         Ok(TraceEvent { line: item.line, id: id.into(), item: scaled })
     }
+}
 
-    fn scaled(&self, item: &RawItem) -> Result<TraceItem, String> {
-        let (units, names) = (&self.units, self.resources());
-        let class_demand = item.class_demand.as_ref().map(|demand| demand.scaled(units, names));
-        Ok(TraceItem {
-            class: item.class.to_string(),
-            demand: item.demand.scaled(units, names)?,
-            class_demand: class_demand.transpose()?.map(Box::new),
-            value: item.scaled_value(units)?,
-        })
-    }
+fn scaled(item: &RawItem, units: &Units, names: &[String]) -> Result<TraceItem, String> {
+    let class_demand = item.class_demand.as_ref().map(|demand| demand.scaled(units, names));
+    Ok(TraceItem {
+        class: item.class.to_string(),
+        demand: item.demand.scaled(units, names)?,
+        class_demand: class_demand.transpose()?.map(Box::new),
+        value: item.scaled_value(units)?,
+    })
 }
 
 impl Iterator for Trace {

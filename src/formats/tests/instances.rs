@@ -38,19 +38,19 @@ fn read(text: &str, format: Option<Format>, bins: &BinOptions) -> Result<String,
 #[test]
 fn benchmark_layouts_are_detected() {
     for (text, format, expected) in [
-        ("3\r\n10\r\n4\r\n4\r\n5", Format::Bpplib, "bin 10 $1 | 4*2 5*1"),
-        ("1\n10\n4\n", Format::Bpplib, "bin 10 $1 | 4*1"),
-        ("2 10\n4 5\n", Format::Bpplib, "bin 10 $1 | 4*1 5*1"),
-        ("2\n10\n4\t7\n5\t1\n", Format::Bpplib, "bin 10 $1 | 4*7 5*1"),
-        ("2 2 10 1\n4 0\n5 1\n", Format::Ccbp, "bin 10 $1 c1 | 0+0:4*1 1+0:5*1"),
+        ("3\r\n10\r\n4\r\n4\r\n5", Format::Bpplib, "default 10 $1 | 4*2 5*1"),
+        ("1\n10\n4\n", Format::Bpplib, "default 10 $1 | 4*1"),
+        ("2 10\n4 5\n", Format::Bpplib, "default 10 $1 | 4*1 5*1"),
+        ("2\n10\n4\t7\n5\t1\n", Format::Bpplib, "default 10 $1 | 4*7 5*1"),
+        ("2 2 10 1\n4 0\n5 1\n", Format::Ccbp, "default 10 $1 c1 | 0+0:4*1 1+0:5*1"),
         (
             "2\n a \n 10.0 1 1\n2.5\n b\n9 1 1\n3",
             Format::Orlib,
-            "bin 100 $1 | 25*1; bin 9 $1 | 3*1",
+            "default 100 $1 | 25*1; default 9 $1 | 3*1",
         ),
-        ("3 2 10 4\n0 1 2\n0 2 1\n3\n3\n5\n", Format::Setups, "bin 10 $4 | 0+1:3*2 1+2:5*1"),
-        ("2\n10 20\n2\n1 2 3\n0 5 1\n", Format::Vector, "bin 10/20 $1 | 1/2*3 0/5*1"),
-        ("1\n10\n1\n4 3\n", Format::Vector, "bin 10 $1 | 4*3"),
+        ("3 2 10 4\n0 1 2\n0 2 1\n3\n3\n5\n", Format::Setups, "default 10 $4 | 0+1:3*2 1+2:5*1"),
+        ("2\n10 20\n2\n1 2 3\n0 5 1\n", Format::Vector, "default 10/20 $1 | 1/2*3 0/5*1"),
+        ("1\n10\n1\n4 3\n", Format::Vector, "default 10 $1 | 4*3"),
     ] {
         for format in [None, Some(format)] {
             assert_eq!(read(text, format, &BinOptions::default()).unwrap(), expected);
@@ -59,7 +59,7 @@ fn benchmark_layouts_are_detected() {
     let knapsack = "2 10\n7 4\n8 5\n1 0\n";
     assert_refused(knapsack, 2, "--format knapsack");
     let read = read(knapsack, Some(Format::Knapsack), &capacity("6"));
-    assert_eq!(read.unwrap(), "bin 6 $1 | 4*1 v7 5*1 v8");
+    assert_eq!(read.unwrap(), "default 6 $1 | 4*1 v7 5*1 v8");
 }
 
 #[test]
@@ -77,7 +77,7 @@ fn tables_give_counts_values_resources_and_class_demands() {
     let text = "class,size,count,value,ram,class_size,class_ram\n\
                 x,1,1000000000,2.5,0.5,3,1\nx,2,,,,,\n,2,0,,,,\n,3,,,4,,\n";
     let bins = BinOptions { resources: vec!["ram=8".parse().unwrap()], ..capacity("10") };
-    let expected = "bin 10/80 $1 | x+3/10:1/5*1000000000 v25 x+3/10:2/0*1 3/40*1";
+    let expected = "default 10/80 $1 | x+3/10:1/5*1000000000 v25 x+3/10:2/0*1 3/40*1";
     assert_eq!(read(text, None, &bins).unwrap(), expected);
 }
 

@@ -1,0 +1,171 @@
+//! `packd replay`: a trace through a pool, in this process or on a daemon.
+
+mod local;
+mod log;
+mod remote;
+mod report;
+
+use std::collections::HashMap;
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::time::Duration;
+
+use clap::Args;
+use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
+
+use super::UsageError;
+use super::input::{BinArguments, FileArguments, failure};
+use crate::formats::{Source, Trace, TraceItem};
+use crate::model::{BinType, Demand, Shape};
+use crate::online::{Policy, UnknownPolicy};
+use crate::pool::PoolConfig;
+
+/// The most named bins that `--bins` makes.
+const BINS_MAX: u64 = 1_000_000;
+
+#[derive(Args)]
+pub(super) struct Arguments {
+    /// A table with id, class, size, and op or start and end; or a benchmark file; - for stdin
+    trace: PathBuf,
+    /// The rule that places each item, or `all` to compare them [default: a pool's default]
+    #[arg(long, value_name = "P")]
+    policy: Option<Policies>,
+    /// Use a fixed fleet of N bins, and refuse what does not fit
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=BINS_MAX))]
+    bins: Option<u64>,
+    /// Re-optimise, with at most F moves per arrival plus a burst of 500 [default: nothing moves]
+    #[arg(long, value_name = "F", value_parser = move_budget, allow_negative_numbers = true)]
+    move_budget: Option<f64>,
+    /// The most open bins of the bounded-space policies [default: 8]
+    #[arg(long, value_name = "K", value_parser = clap::value_parser!(u32).range(1..))]
+    open_bins: Option<u32>,
+    /// Stream to the daemon at this address, in place of a pool in this process
+    #[arg(long, value_name = "URL")]
+    server: Option<String>,
+    /// The daemon's pool, which is created if it is missing and there is a capacity
+    #[arg(long, value_name = "NAME", requires = "server", default_value = "default")]
+    pool: String,
+    /// Write each event as a line of JSON; - for stdout, and the report then goes to stderr
+    #[arg(long, value_name = "FILE")]
+    log: Option<PathBuf>,
+    /// Print the report as JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    shape: BinArguments,
+    #[command(flatten)]
+    file: FileArguments,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Policies {
+    One(Policy),
+    All,
+}
+
+impl FromStr for Policies {
+    type Err = UnknownPolicy;
+
+    fn from_str(text: &str) -> Result<Self, UnknownPolicy> {
+        if text == "all" { Ok(Self::All) } else { text.parse().map(Self::One) }
+    }
+}
+
+fn move_budget(text: &str) -> Result<f64, &'static str> {
+    let budget = text.parse().ok().filter(|budget: &f64| budget.is_finite() && *budget >= 0.0);
+    budget.ok_or("it must be a number from 0 up, such as 0.02")
+}
+
+pub(super) fn run(arguments: Arguments) -> anyhow::Result<()> {
+    let compares = arguments.policy == Some(Policies::All);
+    if compares && (arguments.log.is_some() || arguments.server.is_some()) {
+        return Err(usage("--log and --server need one policy, not --policy all"));
+    }
+    let read = arguments.file.options();
+    let bins = arguments.shape.options(&read)?;
+    let trace = Trace::open(Source::path(&arguments.trace), &read, &bins).map_err(failure)?;
+    let reports = match &arguments.server {
+        Some(address) => vec![remote::run(&arguments, address, trace)?],
+        None => local::run(&arguments, trace)?,
+    };
+    let text = match (arguments.json, &reports[..]) {
+        (true, _) if compares => serde_json::to_string_pretty(&reports)?,
+        (true, [report]) => serde_json::to_string_pretty(report)?,
+        (false, [report]) if !compares => report.describe(),
+        _ => report::compare(&reports),
+    };
+    let mut output: Box<dyn std::io::Write> = match arguments.log {
+        Some(path) if path.as_os_str() == "-" => Box::new(std::io::stderr()),
+        _ => Box::new(std::io::stdout()),
+    };
+    Ok(writeln!(output, "{text}")?)
+}
+
+fn usage(message: impl ToString) -> anyhow::Error {
+    UsageError(message.to_string()).into()
+}
+
+/// A pool as the flags and the trace describe it.
+struct Setup {
+    config: PoolConfig,
+    /// The number, shape and cost of its named bins.
+    fleet: Option<(u64, Shape, u64)>,
+}
+
+impl Setup {
+    fn new(arguments: &Arguments, trace: &Trace) -> anyhow::Result<Self> {
+        let bin_types = trace.bin_types().map_err(failure)?;
+        let resources = trace.resources().to_vec();
+        let mut config = PoolConfig { bin_types, resources, ..PoolConfig::default() };
+        if let Some(Policies::One(policy)) = arguments.policy {
+            config.policy = policy;
+        }
+        config.open_bins_max = arguments.open_bins.unwrap_or(config.open_bins_max);
+        if let Some(budget) = arguments.move_budget {
+            crate::replay::allow_moves(&mut config, budget);
+        }
+        let fleet = match (arguments.bins, &config.bin_types[..]) {
+            (None, _) => None,
+            (Some(count), &[BinType { shape, cost, .. }]) => Some((count, shape, cost)),
+            _ => return Err(usage("--bins needs one bin type; give each of several a limit=N")),
+        };
+        if fleet.is_some() {
+            config.bin_types.clear();
+        }
+        Ok(Self { config, fleet })
+    }
+
+    fn named_bins(&self) -> impl Iterator<Item = (String, Shape, u64)> + use<> {
+        self.fleet.into_iter().flat_map(|(count, shape, cost)| {
+            (1..=count).map(move |number| (format!("bin-{number}"), shape, cost))
+        })
+    }
+}
+
+/// The class demands that a trace has given so far.
+#[derive(Default)]
+struct Catalogue(HashMap<String, Demand>);
+
+impl Catalogue {
+    /// The demand of the item's class, if the pool has yet to hear of it.
+    fn news(&mut self, item: &TraceItem) -> Option<Demand> {
+        let demand = **item.class_demand.as_ref()?;
+        (self.0.insert(item.class.clone(), demand) != Some(demand)).then_some(demand)
+    }
+}
+
+/// A bar on a terminal, which goes away when it is dropped.
+fn progress_bar(events: Option<u64>) -> ProgressBar {
+    let (bar, template) = match events {
+        Some(events) => {
+            (ProgressBar::new(events), "{wide_bar} {human_pos}/{human_len}, {eta} left")
+        }
+        None => (ProgressBar::new_spinner(), "{spinner} {human_pos} events"),
+    };
+    let style = ProgressStyle::with_template(template).expect("the template is valid");
+    let bar = bar.with_style(style).with_finish(ProgressFinish::AndClear);
+    if !bar.is_hidden() {
+        bar.enable_steady_tick(Duration::from_millis(200));
+    }
+    bar
+}

@@ -1,0 +1,112 @@
+use std::collections::{BTreeMap, BTreeSet};
+
+use serde_json::{Value, json};
+
+use crate::{Ran, packd};
+
+const TRACE: &str = "op,id,class,size\nplace,a,x,6\nplace,b,y,3\nplace,c,z,1\nrelease,a,,\n\
+                     place,big,x,11\nrelease,big,,\n";
+
+fn replay(flags: &str, trace: &str) -> Ran {
+    let arguments: Vec<_> = ["replay", "-"].into_iter().chain(flags.split(' ')).collect();
+    packd(&arguments, trace)
+}
+
+fn log_of(ran: &Ran) -> Vec<Value> {
+    assert_eq!(ran.code, Some(0), "{}", ran.stderr);
+    ran.stdout.lines().map(|line| serde_json::from_str(line).unwrap()).collect()
+}
+
+#[test]
+fn the_log_follows_the_trace() {
+    let ran = replay("--capacity 10 --classes 2 --policy first-fit --log -", TRACE);
+    let log = log_of(&ran);
+    let steps: Vec<_> = log.iter().map(|entry| json!([entry["event"], entry["id"]])).collect();
+    let kinds = ["placed", "placed", "placed", "released", "refused", "released"];
+    let expected = kinds.iter().zip(["a", "b", "c", "a", "big", "big"]);
+    assert_eq!(steps, expected.map(|step| json!(step)).collect::<Vec<_>>());
+    assert!(log[0]["bin"] == log[1]["bin"] && log[1]["bin"] != log[2]["bin"]);
+    assert!(log[4]["reason"] == "too_large" && log[5]["bin"].is_null());
+    assert!(ran.stderr.contains("refused as too_large was \"big\""), "{}", ran.stderr);
+}
+
+#[test]
+fn the_report_counts_what_happened() {
+    let report = replay("--capacity 10 --classes 2 --policy first-fit --json", TRACE).json();
+    let expected = json!({
+        "policy": "first-fit", "arrivals": 4, "releases": 1, "refusals": 1, "class_loads": 3,
+        "moves": 0, "final_items": 2, "final_bins": 2, "final_bound": 1, "final_cost": 2,
+        "peak_bins": 2, "ratio": 4.0 / 3.0, "class_loads_per_arrival": 0.5,
+        "moves_per_arrival": 0.0, "refusals_per_arrival": 0.5,
+    });
+    assert_eq!(report, expected);
+}
+
+#[test]
+fn a_fixed_fleet_refuses_what_does_not_fit() {
+    let report = replay("--capacity 10 --classes 2 --bins 1 --json", TRACE).json();
+    assert_eq!((&report["refusals"], &report["final_bins"]), (&json!(2), &json!(1)));
+}
+
+#[test]
+fn all_policies_are_compared_on_one_pass() {
+    let reports = replay("--policy all --json", "4\n1\n0.6\n0.7\n0.4\n0.3\n").json();
+    let bins = |policy: &str| {
+        let mut all = reports.as_array().unwrap().iter();
+        all.find(|report| report["policy"] == policy).unwrap()["final_bins"].clone()
+    };
+    assert_eq!([bins("first-fit"), bins("next-fit")], [2, 3]);
+    assert!(replay("--policy all --capacity 10", TRACE).stdout.contains("\nbest-fit "));
+}
+
+#[test]
+fn resources_and_class_demands_are_charged() {
+    let bins = |flags: &str, trace| replay(flags, trace).json()["final_bins"].clone();
+    assert_eq!(bins("--capacity 9 --resource ram=1 --json", "size,ram\n1,0.6\n1,0.6\n"), 2);
+    assert_eq!(bins("--capacity 9 --json", "class,size,class_size\nx,1,4\ny,1,4\n"), 2);
+}
+
+#[test]
+fn moves_keep_to_the_budget_and_the_limits() {
+    let generate = "generate zipf --arrivals 3000 --live-items 400 --titles 60";
+    let trace = packd(&generate.split(' ').collect::<Vec<_>>(), "").stdout;
+    let rows = trace.lines().map(|line| line.split(',').collect::<Vec<_>>());
+    let classes: BTreeMap<_, _> =
+        rows.filter(|row| row[0] == "place").map(|r| (r[1], r[2])).collect();
+    let run = |flags: &str| {
+        let flags = format!("--capacity 40 --classes 6 --policy first-fit --log -{flags}");
+        let (mut bins, mut arrivals, mut moves) = (BTreeMap::new(), 0, 0);
+        for entry in log_of(&replay(&flags, &trace)) {
+            let (id, bin) = (entry["id"].as_str().unwrap().to_owned(), entry["bin"].to_string());
+            if entry["event"] == "released" {
+                bins.remove(&id).unwrap();
+                continue;
+            }
+            *(if entry["event"] == "moved" { &mut moves } else { &mut arrivals }) += 1;
+            bins.insert(id, bin.clone());
+            let held: Vec<_> =
+                bins.iter().filter(|at| *at.1 == bin).map(|at| classes[&**at.0]).collect();
+            assert!(held.len() <= 40 && BTreeSet::from_iter(held).len() <= 6);
+            assert!(moves * 10 <= arrivals);
+        }
+        (BTreeSet::from_iter(bins.into_values()).len(), moves)
+    };
+    let (still, moving) = (run(""), run(" --move-budget 0.1"));
+    assert!(still.1 == 0 && moving.1 > 0 && moving.0 < still.0, "{still:?} {moving:?}");
+}
+
+#[test]
+fn faults_have_a_cause_and_an_exit_code() {
+    replay("--json", TRACE).assert_failed(2, "give --capacity");
+    replay("--capacity 0", TRACE).assert_failed(2, "above 0");
+    replay("--capacity 9 --policy all --log x", TRACE).assert_failed(2, "one policy");
+    replay("--capacity 9 --move-budget nan", TRACE).assert_failed(2, "such as 0.02");
+    replay("--capacity 9", "id,size\na,1\nb,x\n").assert_failed(1, "line 3: size \"x\"");
+    packd(&["replay", "missing.csv", "--capacity", "9"], "").assert_failed(1, "missing.csv");
+
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, TRACE).unwrap();
+    let path = file.path().to_str().unwrap();
+    packd(&["replay", path, "--capacity", "9", "--log", path], "").assert_failed(2, "overwrite");
+    assert_eq!(std::fs::read_to_string(path).unwrap(), TRACE);
+}
