@@ -4,6 +4,7 @@ mod generate;
 mod input;
 mod remote;
 mod replay;
+mod serve;
 
 use std::process::ExitCode;
 
@@ -19,6 +20,8 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run the daemon
+    Serve(serve::Arguments),
     /// Run a trace of arrivals and departures through a pool, and report how it packed
     Replay(Box<replay::Arguments>),
     /// Write a generated trace as CSV: video-on-demand traffic, or a worst case
@@ -53,6 +56,7 @@ pub fn main() -> ExitCode {
 
 fn run(command: Command) -> anyhow::Result<()> {
     match command {
+        Command::Serve(arguments) => serve::run(arguments),
         Command::Replay(arguments) => replay::run(*arguments),
         Command::Generate(arguments) => generate::run(arguments),
         Command::Remote(command) => remote::run(command),

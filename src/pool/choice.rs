@@ -18,6 +18,12 @@ pub(crate) struct Explanation {
     pub bins_ruled_out: BTreeMap<String, u64>,
 }
 
+impl From<Refusal> for Explanation {
+    fn from(refusal: Refusal) -> Self {
+        Self { outcome: Err(refusal), bins_with_room: 0, bins_ruled_out: BTreeMap::new() }
+    }
+}
+
 /// The first thing that keeps an item out of a bin.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Obstacle {
@@ -198,14 +204,14 @@ impl Pool {
     }
 
     /// Says what [`place`](Self::place) would answer, and changes nothing. This scans the bins.
-    pub(crate) fn explain(&mut self, item: &Item) -> Explanation {
+    pub(crate) fn explain(&mut self, mut item: Item) -> Explanation {
         let known = self.find_item(&item.id);
+        if item.id.is_empty() {
+            item.id = "(no id)".into();
+        }
+        let item = &item;
         if let Err(refusal) = self.admit(item, known.is_none()) {
-            return Explanation {
-                outcome: Err(refusal),
-                bins_with_room: 0,
-                bins_ruled_out: BTreeMap::new(),
-            };
+            return refusal.into();
         }
         let own = self.intern_class(&item.class);
         let choice = self.choose_for(item, own);

@@ -141,6 +141,19 @@ impl PoolConfig {
         Ok(rest)
     }
 
+    /// Adds the names that are new to the resources.
+    pub(crate) fn add_resources<'a>(
+        &mut self,
+        mut names: impl Iterator<Item = &'a String>,
+    ) -> Result<(), PoolError> {
+        names.try_for_each(|name| {
+            if !self.resources.contains(name) {
+                self.resources.push(name.clone());
+            }
+            self.check_resources().map_err(PoolError::Invalid)
+        })
+    }
+
     /// Checks every setting, and that the policy supports the rest.
     pub fn validate(&self) -> Result<(), PoolError> {
         self.check_resources()
@@ -151,7 +164,7 @@ impl PoolConfig {
             .map_err(PoolError::Invalid)
     }
 
-    pub(crate) fn check_resources(&self) -> Result<(), String> {
+    fn check_resources(&self) -> Result<(), String> {
         check_range("the number of resources", self.resources.len(), 0, RESOURCES_MAX)?;
         check_distinct_names("resource name", self.resources.iter())?;
         match self.resources.iter().find(|name| RESERVED_NAMES.contains(&name.as_str())) {

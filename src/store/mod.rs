@@ -20,9 +20,6 @@ pub use embedded::EmbeddedStore;
 pub use fake::{FakeStore, Fault};
 pub use memory::MemoryStore;
 
-/// The size that a snapshot's chunks should be near: one is written between two appends.
-pub const CHUNK_BYTES: usize = 256 << 10;
-
 /// The outcome of work that is already under way.
 pub type Pending<T> = BoxFuture<'static, Result<T, StoreError>>;
 

@@ -9,7 +9,6 @@ use tempfile::TempDir;
 
 use super::directory::DATABASE_FILE;
 use super::*;
-use crate::store::CHUNK_BYTES;
 use crate::store::conformance::{Subject, batch, chunks, conformance_suite};
 
 /// Stands between redb and its file.
@@ -159,9 +158,9 @@ async fn disk_use_follows_live_state() {
     for revision in 1..=320 {
         journal.append(batch(revision, 1, 100_000)).await.unwrap();
         if revision % 8 == 0 {
-            journal.save_snapshot(revision, chunks(&[CHUNK_BYTES])).await.unwrap();
+            journal.save_snapshot(revision, chunks(&[256 << 10])).await.unwrap();
             // A snapshot that is refused must leave nothing behind either.
-            journal.save_snapshot(0, chunks(&[CHUNK_BYTES])).await.unwrap_err();
+            journal.save_snapshot(0, chunks(&[256 << 10])).await.unwrap_err();
         }
     }
     let length = fs::metadata(site.file()).unwrap().len();

@@ -1,0 +1,156 @@
+//! `packd serve`: runs the daemon until a signal ends it.
+
+use std::io::IsTerminal;
+use std::path::PathBuf;
+
+use anyhow::Context;
+use tracing_subscriber::EnvFilter;
+
+use super::UsageError;
+use crate::daemon::{Config, Daemon, LogConfig, LogFormat};
+use crate::online::Policy;
+
+/// A flag wins over its environment variable, and that over the config file.
+#[derive(clap::Args)]
+pub(super) struct Arguments {
+    /// A TOML config file
+    #[arg(long, value_name = "FILE", env = "PACKD_CONFIG")]
+    config: Option<PathBuf>,
+    /// The address for gRPC [default: 127.0.0.1:7070]
+    #[arg(long, value_name = "HOST:PORT", env = "PACKD_LISTEN")]
+    listen: Option<String>,
+    /// The address for metrics and probes [default: 127.0.0.1:7071]
+    #[arg(long, value_name = "HOST:PORT", env = "PACKD_HTTP")]
+    http: Option<String>,
+    /// Where to store the pools [default: packd in the user's data directory] [env: PACKD_DATA_DIR]
+    #[arg(long, value_name = "DIR", conflicts_with = "memory")]
+    data_dir: Option<PathBuf>,
+    /// Store nothing: the pools end with the daemon [env: PACKD_MEMORY]
+    #[arg(long)]
+    memory: bool,
+    /// The capacity of the bins of the pool "default" [default: 160]
+    #[arg(long, value_name = "B", env = "PACKD_CAPACITY", value_parser = clap::value_parser!(u64).range(1..))]
+    capacity: Option<u64>,
+    /// The most distinct classes in a bin of the pool "default" [default: no limit]
+    #[arg(long, value_name = "C", env = "PACKD_CLASSES", value_parser = clap::value_parser!(u32).range(1..))]
+    classes: Option<u32>,
+    /// The policy of the pool "default" [default: adaptive]
+    #[arg(long, value_name = "P", env = "PACKD_POLICY")]
+    policy: Option<Policy>,
+    /// The form of log lines [default: text]
+    #[arg(long, value_name = "FORMAT", env = "PACKD_LOG_FORMAT", value_parser = ["text", "json"])]
+    log_format: Option<String>,
+    /// A level such as debug, or a filter such as warn,packd=info [default: info]
+    #[arg(long, value_name = "LEVEL", env = "PACKD_LOG_LEVEL")]
+    log_level: Option<String>,
+}
+
+impl Arguments {
+    fn into_config(self) -> anyhow::Result<Config> {
+        let mut config = match &self.config {
+            Some(path) => Config::from_file(path)?,
+            None => Config::default(),
+        };
+        // The two storage settings are one choice, so a flag for either overrides both variables.
+        let (memory, data_dir) = match (self.memory, self.data_dir) {
+            (false, None) => storage_from_environment()?,
+            flags => flags,
+        };
+        if memory || data_dir.is_some() {
+            (config.memory, config.data_dir) = (memory, data_dir);
+        }
+        config.listen = self.listen.unwrap_or(config.listen);
+        config.http = self.http.unwrap_or(config.http);
+        config.default_pool.capacity = self.capacity;
+        config.default_pool.classes = self.classes;
+        config.default_pool.policy = self.policy;
+        config.log.level = self.log_level.unwrap_or(config.log.level);
+        if let Some(format) = self.log_format {
+            config.log.format = if format == "json" { LogFormat::Json } else { LogFormat::Text };
+        }
+        Ok(config)
+    }
+}
+
+fn storage_from_environment() -> Result<(bool, Option<PathBuf>), UsageError> {
+    let set = |name| std::env::var_os(name).filter(|value| !value.is_empty());
+    let memory = match set("PACKD_MEMORY") {
+        None => false,
+        Some(value) if value == "true" || value == "1" => true,
+        Some(value) if value == "false" || value == "0" => false,
+        Some(value) => {
+            return Err(UsageError(format!("PACKD_MEMORY is {value:?}; use true or false")));
+        }
+    };
+    Ok((memory, set("PACKD_DATA_DIR").map(PathBuf::from)))
+}
+
+pub(super) fn run(arguments: Arguments) -> anyhow::Result<()> {
+    let config = arguments.into_config()?;
+    start_logging(&config.log)?;
+    tokio::runtime::Runtime::new()?.block_on(async {
+        let mut signals = Signals::listen()?;
+        let daemon = tokio::select! {
+            started = Daemon::start(config) => started?,
+            () = signals.next() => return Ok(()),
+        };
+        signals.next().await;
+        tracing::info!("draining; a second signal ends the daemon at once");
+        tokio::select! {
+            () = daemon.shutdown() => Ok(()),
+            () = signals.next() => anyhow::bail!("ended by a second signal"),
+        }
+    })
+}
+
+fn start_logging(log: &LogConfig) -> anyhow::Result<()> {
+    // A filter reads any lone word as the name of a module, which would silence a misspelt level.
+    if !log.level.contains(['=', ',']) {
+        let level = log.level.parse::<tracing::level_filters::LevelFilter>();
+        level.with_context(|| format!("the log level is {:?}", log.level))?;
+    }
+    let filter = EnvFilter::try_new(&log.level)
+        .with_context(|| format!("the log level is {:?}", log.level))?;
+    let lines = tracing_subscriber::fmt().with_env_filter(filter).with_writer(std::io::stderr);
+    let lines = lines.log_internal_errors(false);
+    match log.format {
+        LogFormat::Json => lines.json().flatten_event(true).init(),
+        LogFormat::Text => {
+            lines.with_target(false).with_ansi(std::io::stderr().is_terminal()).init()
+        }
+    }
+    Ok(())
+}
+
+/// The requests to end: Ctrl-C, and SIGTERM where there is one.
+pub(super) struct Signals {
+    #[cfg(unix)]
+    kinds: [tokio::signal::unix::Signal; 2],
+}
+
+impl Signals {
+    #[cfg(unix)]
+    pub fn listen() -> std::io::Result<Self> {
+        use tokio::signal::unix::{SignalKind, signal};
+        Ok(Self { kinds: [signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?] })
+    }
+
+    #[cfg(unix)]
+    pub async fn next(&mut self) {
+        let [interrupt, terminate] = &mut self.kinds;
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+        }
+    }
+
+    #[cfg(not(unix))]
+    pub fn listen() -> std::io::Result<Self> {
+        Ok(Self {})
+    }
+
+    #[cfg(not(unix))]
+    pub async fn next(&mut self) {
+        let _ = tokio::signal::ctrl_c().await;
+    }
+}

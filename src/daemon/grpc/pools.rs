@@ -1,0 +1,59 @@
+//! The `Pools` service.
+
+use tonic::{Request, Response, Status};
+
+use super::{Reply, Service};
+use crate::daemon::handle::PoolHandle;
+use crate::daemon::wire::config;
+use crate::proto::pools_server::Pools;
+use crate::proto::*;
+
+fn describe(pool: &PoolHandle) -> Pool {
+    let published = pool.published();
+    Pool {
+        name: pool.name.clone(),
+        config: Some(config::write(&published.config)),
+        stats: Some(config::stats(&published.stats)),
+    }
+}
+
+fn required(config: Option<PoolConfig>) -> Result<PoolConfig, Status> {
+    config.ok_or_else(|| Status::invalid_argument("the request has no config"))
+}
+
+#[tonic::async_trait]
+impl Pools for Service {
+    async fn create_pool(&self, request: Request<CreatePoolRequest>) -> Reply<CreatePoolResponse> {
+        let CreatePoolRequest { name, config } = request.into_inner();
+        let pool =
+            self.0.clone().create(name, config::read(required(config)?, Vec::new())?).await?;
+        Ok(Response::new(CreatePoolResponse { pool: Some(describe(&pool)) }))
+    }
+
+    async fn get_pool(&self, request: Request<GetPoolRequest>) -> Reply<GetPoolResponse> {
+        let pool = self.0.get(&request.get_ref().name)?;
+        Ok(Response::new(GetPoolResponse { pool: Some(describe(&pool)) }))
+    }
+
+    async fn update_pool(&self, request: Request<UpdatePoolRequest>) -> Reply<UpdatePoolResponse> {
+        let UpdatePoolRequest { name, config } = request.into_inner();
+        let (pool, config) = (self.0.get(&name)?, required(config)?);
+        pool.call(|pool| pool.reconfigure(config::read(config, pool.config().resources.clone())?))
+            .await??;
+        tracing::info!(pool = pool.name, "updated");
+        Ok(Response::new(UpdatePoolResponse { pool: Some(describe(&pool)) }))
+    }
+
+    async fn list_pools(&self, _: Request<ListPoolsRequest>) -> Reply<ListPoolsResponse> {
+        self.0.check_started()?;
+        Ok(Response::new(ListPoolsResponse {
+            pools: self.0.all().iter().map(|pool| describe(pool)).collect(),
+        }))
+    }
+
+    async fn delete_pool(&self, request: Request<DeletePoolRequest>) -> Reply<DeletePoolResponse> {
+        let DeletePoolRequest { name, force } = request.into_inner();
+        self.0.clone().delete(name, force).await?;
+        Ok(Response::new(DeletePoolResponse {}))
+    }
+}

@@ -1,0 +1,248 @@
+//! What `/metrics` shows.
+//!
+//! A pool's series are made afresh from its published statistics at each scrape. So placement pays
+//! nothing for them, and those of a deleted pool are simply gone.
+
+use std::time::Duration;
+
+use metrics::{
+    Counter, Histogram, Label, counter, describe_counter, describe_gauge, describe_histogram,
+    gauge, histogram,
+};
+use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle};
+
+use super::handle::{Condition, PoolHandle};
+use super::registry::Registry;
+use crate::pool::{Counters, PoolConfig, RefusalReason, Stats};
+
+const SECONDS_BUCKETS: [f64; 18] = [
+    0.00005, 0.0001, 0.00025, 0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0,
+    2.5, 5.0, 10.0, 30.0,
+];
+
+type PoolGauge = (&'static str, &'static str, fn(&Stats) -> Option<f64>);
+
+const POOL_GAUGES: &[PoolGauge] = &[
+    ("packd_bins_in_use", "Bins that hold or expect an item.", |stats| {
+        Some(stats.bins_in_use as f64)
+    }),
+    ("packd_lower_bound_bins", "The best proved lower bound on bins.", |stats| {
+        Some(stats.lower_bound_bins as f64)
+    }),
+    (
+        "packd_competitive_ratio",
+        "Cost over its lower bound; never below the true ratio.",
+        |stats| Some(stats.competitive_ratio()),
+    ),
+    ("packd_items", "Live items.", |stats| Some(stats.items as f64)),
+    (
+        "packd_cheap_bound_bins",
+        "The lower bound from the load and the class slots alone.",
+        |stats| Some(stats.cheap_bound_bins as f64),
+    ),
+    (
+        "packd_best_known_bins",
+        "The bins of the best packing that the last re-optimisation found.",
+        |stats| Some(stats.best_known?.bins as f64),
+    ),
+    (
+        "packd_competitive_ratio_floor",
+        "What the true ratio was at least, at the last re-optimisation.",
+        |stats| Some(stats.best_known?.ratio_floor),
+    ),
+    ("packd_cost", "The cost of the bins in use.", |stats| Some(stats.cost as f64)),
+    ("packd_lower_bound_cost", "The best proved lower bound on cost.", |stats| {
+        Some(stats.lower_bound_cost as f64)
+    }),
+    ("packd_bins", "Bins that exist, in use or not.", |stats| Some(stats.bins as f64)),
+    ("packd_load", "The sum of the items' sizes.", |stats| Some(stats.load as f64)),
+    ("packd_capacity_in_use", "The capacity of the bins in use.", |stats| {
+        Some(stats.capacity_in_use as f64)
+    }),
+    ("packd_class_slots_used", "Class slots taken.", |stats| Some(stats.class_slots_used as f64)),
+    ("packd_class_slots_in_use", "The class slots of the bins in use that limit them.", |stats| {
+        Some(stats.class_slots_in_use as f64)
+    }),
+    ("packd_classes", "Classes that are catalogued or have a copy.", |stats| {
+        Some(stats.classes as f64)
+    }),
+    ("packd_moves_in_flight", "Moves that await confirmation.", |stats| {
+        Some(stats.moves_in_flight as f64)
+    }),
+    ("packd_revision", "The pool's durable revision.", |stats| Some(stats.revision as f64)),
+];
+
+type PoolCounter = (&'static str, &'static str, fn(&Counters) -> u64);
+
+const POOL_COUNTERS: &[PoolCounter] = &[
+    ("packd_placements_total", "Items placed or imported, not counting replays.", |counts| {
+        counts.placements
+    }),
+    ("packd_releases_total", "Items released on request.", |counts| counts.releases),
+    ("packd_expirations_total", "Items whose time to live ran out.", |counts| counts.expirations),
+    ("packd_items_lost_total", "Items that fitted nowhere when their bin failed.", |counts| {
+        counts.losses
+    }),
+    ("packd_class_loads_total", "Times that a class had to be loaded into a bin.", |counts| {
+        counts.class_loads
+    }),
+    ("packd_moves_total", "Items that changed bins.", |counts| counts.moves),
+    ("packd_moves_dropped_total", "Moves that went stale, failed or timed out.", |counts| {
+        counts.moves_dropped
+    }),
+    ("packd_bins_freed_total", "Bins that the moves of plans emptied.", |counts| counts.bins_freed),
+];
+
+/// The series that belong to the daemon as a whole.
+pub(super) struct Metrics {
+    registry: PrometheusHandle,
+    pub stream_seconds: Histogram,
+    pub call_seconds: Histogram,
+    pub sync_seconds: Histogram,
+    pub snapshot_seconds: Histogram,
+    pub reoptimize_seconds: Histogram,
+    pub pool_failures: Counter,
+    pub unknown_pool_refusals: Counter,
+}
+
+impl Metrics {
+    pub fn new() -> Self {
+        let builder = PrometheusBuilder::new().set_buckets(&SECONDS_BUCKETS);
+        let recorder = builder.expect("the buckets are not empty").build_recorder();
+        metrics::with_local_recorder(&recorder, || {
+            let timing = |name: &'static str,
+                          help: &'static str,
+                          labels: &[(&'static str, &'static str)]| {
+                describe_histogram!(name, help);
+                histogram!(name, labels.iter().map(Label::from).collect::<Vec<_>>())
+            };
+            let request = |kind| {
+                let help =
+                    "From reading a call, or a group of stream messages, to its durable answer.";
+                timing("packd_request_duration_seconds", help, &[("kind", kind)])
+            };
+            let count = |name: &'static str, help: &'static str| {
+                describe_counter!(name, help);
+                counter!(name)
+            };
+            Self {
+                registry: recorder.handle(),
+                stream_seconds: request("stream"),
+                call_seconds: request("unary"),
+                sync_seconds: timing(
+                    "packd_sync_duration_seconds",
+                    "From deciding a batch to its being durable.",
+                    &[],
+                ),
+                snapshot_seconds: timing(
+                    "packd_snapshot_duration_seconds",
+                    "Writing a snapshot.",
+                    &[],
+                ),
+                reoptimize_seconds: timing(
+                    "packd_reoptimize_duration_seconds",
+                    "A run of re-optimisation.",
+                    &[],
+                ),
+                pool_failures: count(
+                    "packd_pool_failures_total",
+                    "Times that a pool stopped taking commands.",
+                ),
+                unknown_pool_refusals: count(
+                    "packd_unknown_pool_refusals_total",
+                    "Stream messages for a pool that does not exist.",
+                ),
+            }
+        })
+    }
+
+    /// Histograms keep their samples until they are sorted into buckets, scraped or not.
+    pub async fn keep_up(&self) {
+        loop {
+            tokio::time::sleep(Duration::from_secs(1)).await;
+            self.registry.run_upkeep();
+        }
+    }
+}
+
+/// The Prometheus text format.
+pub(super) fn render(registry: &Registry) -> String {
+    let context = registry.context();
+    let recorder = PrometheusBuilder::new().build_recorder();
+    metrics::with_local_recorder(&recorder, || {
+        let streams = context.limits.streams_max - context.streams.available_permits();
+        set_gauge("packd_streams", "Open Pack and Watch streams.", Vec::new(), streams as f64);
+        let version = vec![Label::new("version", env!("CARGO_PKG_VERSION"))];
+        set_gauge("packd_build_info", "Always 1; the label is the version.", version, 1.0);
+        registry.all().iter().for_each(|pool| record_pool(pool));
+    });
+    recorder.handle().render() + &context.metrics.registry.render()
+}
+
+fn set_gauge(name: &'static str, help: &'static str, labels: Vec<Label>, value: f64) {
+    describe_gauge!(name, help);
+    gauge!(name, labels).set(value);
+}
+
+fn set_counter(name: &'static str, help: &'static str, labels: Vec<Label>, value: u64) {
+    describe_counter!(name, help);
+    counter!(name, labels).absolute(value);
+}
+
+fn record_pool(pool: &PoolHandle) {
+    let (stats, config, serving) = {
+        let published = pool.published();
+        (
+            published.stats.clone(),
+            published.config.clone(),
+            published.condition == Condition::Serving,
+        )
+    };
+    let own = || vec![Label::new("pool", pool.name.clone())];
+    let with =
+        |key: &'static str, value: &'static str| [own(), vec![Label::new(key, value)]].concat();
+    for &(name, help, value) in POOL_GAUGES {
+        value(&stats).into_iter().for_each(|value| set_gauge(name, help, own(), value));
+    }
+    for &(name, help, value) in POOL_COUNTERS {
+        set_counter(name, help, own(), value(&stats.counters));
+    }
+    for &reason in RefusalReason::ALL {
+        let count = stats.counters.refusals(reason);
+        set_counter(
+            "packd_refusals_total",
+            "Requests refused.",
+            with("reason", reason.name()),
+            count,
+        );
+    }
+    let runs =
+        [("plan", stats.counters.runs_with_plan), ("no_plan", stats.counters.runs_without_plan)];
+    for (outcome, count) in runs {
+        set_counter(
+            "packd_reoptimize_runs_total",
+            "Runs of re-optimisation.",
+            with("outcome", outcome),
+            count,
+        );
+    }
+    set_gauge("packd_pool_up", "Whether the pool takes commands.", own(), u8::from(serving).into());
+    set_gauge(
+        "packd_pool_info",
+        "Always 1; the label is the policy.",
+        with("policy", config.policy.name()),
+        1.0,
+    );
+    if let Some(ratio) = guarantee(&config) {
+        let help =
+            "The policy's published ratio. It holds for arrivals only, not once items leave.";
+        set_gauge("packd_policy_guarantee_ratio", help, own(), ratio);
+    }
+}
+
+/// The proofs are for one shape of bin, opened at will, with no extra resources.
+fn guarantee(config: &PoolConfig) -> Option<f64> {
+    let plain = matches!(&config.bin_types[..], [only] if only.limit.is_none())
+        && config.resources.is_empty();
+    config.policy.guarantee().filter(|_| plain)
+}

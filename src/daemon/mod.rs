@@ -1,0 +1,186 @@
+//! The server: gRPC, HTTP and metrics around one owner task for each pool.
+//!
+//! ```no_run
+//! # async fn run() -> Result<(), packd::daemon::DaemonError> {
+//! let mut config = packd::daemon::Config::default();
+//! config.memory = true;
+//! let daemon = packd::daemon::Daemon::start(config).await?;
+//! println!("gRPC is on {}", daemon.grpc_address());
+//! daemon.shutdown().await;
+//! # Ok(())
+//! # }
+//! ```
+
+mod config;
+mod grpc;
+mod handle;
+mod history;
+mod http;
+mod listing;
+mod metrics;
+mod owner;
+mod registry;
+mod reoptimizer;
+mod status;
+mod wire;
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::net::TcpListener;
+use tokio::sync::Semaphore;
+use tokio::task::JoinSet;
+use tokio_util::sync::CancellationToken;
+
+pub use config::{Config, ConfigError, Limits, LogConfig, LogFormat, PoolOverrides};
+
+use crate::store::{EmbeddedStore, MemoryStore, Store};
+use registry::Registry;
+
+/// The pool that an empty name stands for.
+pub const DEFAULT_POOL: &str = "default";
+
+/// Why a daemon did not start.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum DaemonError {
+    /// The config is not valid.
+    #[error(transparent)]
+    Config(#[from] ConfigError),
+    /// An address could not be listened on.
+    #[error("cannot listen on {address}")]
+    #[non_exhaustive]
+    Listen {
+        /// The address as it was given.
+        address: String,
+        /// What the system said.
+        source: std::io::Error,
+    },
+    /// The store could not be opened.
+    #[error("{0}")]
+    Store(String),
+    /// A pool could not be recovered, or the config does not fit it.
+    #[error("pool {pool:?}: {message}")]
+    #[non_exhaustive]
+    Pool {
+        /// Its name.
+        pool: String,
+        /// What is wrong.
+        message: String,
+    },
+}
+
+/// What every part of a daemon can reach.
+struct Context {
+    limits: Limits,
+    store: Arc<dyn Store>,
+    metrics: metrics::Metrics,
+    workers: reoptimizer::Workers,
+    /// One permit for each `Pack` or `Watch` stream.
+    streams: Arc<Semaphore>,
+    /// Cancelled when the daemon begins to shut down.
+    draining: CancellationToken,
+}
+
+/// A running daemon. Dropping it stops it without waiting; [`shutdown`](Self::shutdown) drains it.
+pub struct Daemon {
+    grpc_address: SocketAddr,
+    http_address: SocketAddr,
+    registry: Arc<Registry>,
+    grpc: JoinSet<()>,
+    /// These go on while gRPC drains, so that probes get their answer.
+    _background: JoinSet<()>,
+    shutdown_time: Duration,
+}
+
+impl Daemon {
+    /// Listens, recovers the stored pools, applies the config's pools, and returns once it serves.
+    /// While it recovers, health checks are answered with "not ready".
+    pub async fn start(config: Config) -> Result<Self, DaemonError> {
+        config.validate()?;
+        let store: Arc<dyn Store> = if config.memory {
+            Arc::new(MemoryStore)
+        } else {
+            let directory = config.data_directory()?;
+            tracing::info!(?directory, "opening the data directory");
+            let opened = tokio::task::spawn_blocking(move || EmbeddedStore::open(&directory)).await;
+            let opened = opened.map_err(|error| DaemonError::Store(error.to_string()))?;
+            Arc::new(opened.map_err(|error| DaemonError::Store(error.to_string()))?)
+        };
+        let started = Self::start_on(config, Arc::clone(&store)).await;
+        if started.is_err() {
+            let _ = store.close().await;
+        }
+        started
+    }
+
+    async fn start_on(config: Config, store: Arc<dyn Store>) -> Result<Self, DaemonError> {
+        let (grpc_listener, grpc_address) = listen(&config.listen).await?;
+        let (http_listener, http_address) = listen(&config.http).await?;
+        let context = Arc::new(Context {
+            store,
+            metrics: metrics::Metrics::new(),
+            workers: reoptimizer::Workers::default(),
+            streams: Arc::new(Semaphore::new(config.limits.streams_max)),
+            draining: CancellationToken::new(),
+            limits: config.limits.clone(),
+        });
+        let registry = Arc::new(Registry::new(Arc::clone(&context)));
+        let (mut grpc, mut background) = (JoinSet::new(), JoinSet::new());
+        grpc.spawn(grpc::serve(grpc_listener, Arc::clone(&registry)));
+        background.spawn(http::serve(http_listener, Arc::clone(&registry)));
+        background.spawn(async move { context.metrics.keep_up().await });
+        let daemon = Self {
+            grpc_address,
+            http_address,
+            registry,
+            grpc,
+            _background: background,
+            shutdown_time: Duration::from_secs_f64(config.shutdown_seconds),
+        };
+        daemon.registry.start(&config).await?;
+        tracing::info!(grpc = %grpc_address, http = %http_address, "ready");
+        Ok(daemon)
+    }
+
+    /// Where gRPC is served.
+    pub fn grpc_address(&self) -> SocketAddr {
+        self.grpc_address
+    }
+
+    /// Where HTTP is served.
+    pub fn http_address(&self) -> SocketAddr {
+        self.http_address
+    }
+
+    /// Stops reading requests, answers those already read, and closes the store. Clients that do
+    /// not take their answers within `shutdown_seconds` are cut off.
+    pub async fn shutdown(mut self) {
+        let context = self.registry.context();
+        context.draining.cancel();
+        if tokio::time::timeout(self.shutdown_time, self.grpc.join_next()).await.is_err() {
+            tracing::warn!("some clients were still connected when the time to drain ran out");
+        }
+        self.registry.stop().await;
+        if let Err(error) = context.store.close().await {
+            tracing::error!(%error, "closing the store failed");
+        }
+        tracing::info!("stopped");
+    }
+}
+
+impl Drop for Daemon {
+    fn drop(&mut self) {
+        self.registry.context().draining.cancel();
+        self.registry.abandon();
+    }
+}
+
+async fn listen(address: &str) -> Result<(TcpListener, SocketAddr), DaemonError> {
+    let bound = TcpListener::bind(address).await;
+    let with_address = bound.and_then(|listener| Ok((listener.local_addr()?, listener)));
+    let (local, listener) = with_address
+        .map_err(|source| DaemonError::Listen { address: address.to_owned(), source })?;
+    Ok((listener, local))
+}

@@ -1,0 +1,119 @@
+//! Runs re-optimisation for a pool, on a period and on request, on threads of its own.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
+use tokio::time::Instant;
+use tonic::Status;
+
+use super::Context;
+use super::handle::PoolHandle;
+use crate::offline::Stop;
+use crate::pool::plan::Run;
+use crate::pool::{Mode, Trigger};
+
+/// The whole daemon computes on one thread for periodic runs, and on one for requests, so that
+/// neither waits behind the other and placement keeps the rest of the machine.
+pub(super) struct Workers {
+    periodic: Arc<Semaphore>,
+    requested: Arc<Semaphore>,
+}
+
+impl Default for Workers {
+    fn default() -> Self {
+        Self { periodic: Arc::new(Semaphore::new(1)), requested: Arc::new(Semaphore::new(1)) }
+    }
+}
+
+impl Workers {
+    pub async fn turn(&self, trigger: Trigger) -> Result<OwnedSemaphorePermit, Status> {
+        let queue = if trigger == Trigger::Period { &self.periodic } else { &self.requested };
+        Arc::clone(queue).acquire_owned().await.map_err(|_| super::status::shutting_down())
+    }
+}
+
+/// Cancels a computation when the future that waits for it is dropped.
+struct CancelOnDrop(Stop);
+
+impl Drop for CancelOnDrop {
+    fn drop(&mut self) {
+        self.0.cancel();
+    }
+}
+
+/// Runs work on a new thread, for at most `time`, or until the caller stops waiting.
+pub(super) async fn compute<T: Send + 'static>(
+    time: Duration,
+    work: impl FnOnce(&Stop) -> T + Send + 'static,
+) -> Result<T, Status> {
+    let (stop, (reply, result)) = (Stop::after(time), oneshot::channel());
+    let _guard = CancelOnDrop(stop.clone());
+    let thread = std::thread::Builder::new().name("packd-search".to_owned());
+    thread
+        .spawn(move || drop(reply.send(work(&stop))))
+        .map_err(|error| Status::resource_exhausted(format!("cannot start a thread: {error}")))?;
+    result.await.map_err(|_| Status::internal("the search failed, which is a bug in packd"))
+}
+
+pub(super) fn cpu_budget(pool: &PoolHandle) -> Duration {
+    Duration::from_secs_f64(pool.published().config.reoptimize.cpu_seconds)
+}
+
+pub(super) async fn run_periodically(context: Arc<Context>, pool: Arc<PoolHandle>) {
+    let forever = async {
+        let mut last_run = Instant::now();
+        loop {
+            let config = pool.published().config.reoptimize.clone();
+            let due = last_run + Duration::from_secs_f64(config.period_seconds);
+            tokio::select! {
+                () = pool.reconfigured.notified() => continue,
+                () = tokio::time::sleep_until(due), if config.mode != Mode::Off => {}
+            }
+            if let Err(error) = run_once(&context, &pool, Trigger::Period).await {
+                tracing::debug!(
+                    pool = pool.name,
+                    cause = error.message(),
+                    "re-optimisation failed"
+                );
+            }
+            last_run = Instant::now();
+        }
+    };
+    pool.stop.run_until_cancelled(forever).await;
+}
+
+/// Looks for a plan and offers it to the pool, then spends the rest of the budget on the bounds.
+/// The plan comes first because it goes stale as the pool changes, and the bounds do not.
+pub(super) async fn run_once(
+    context: &Context,
+    handle: &Arc<PoolHandle>,
+    trigger: Trigger,
+) -> Result<Option<Run>, Status> {
+    let _turn = context.workers.turn(trigger).await?;
+    let _alone = handle.reoptimizing.lock().await;
+    let surveyed = handle.call(move |pool| Some((pool.survey(trigger)?, pool.await_assessment())));
+    let Some((survey, ticket)) = surveyed.await? else { return Ok(None) };
+    let (began, budget) = (Instant::now(), cpu_budget(handle));
+
+    let (found, survey) = compute(budget / 2, move |stop| (survey.plan(stop), survey)).await?;
+    let time_left = budget.saturating_sub(began.elapsed()).max(budget / 2);
+    let id = found.as_ref().ok().map(|plan| plan.id.clone());
+    match &found {
+        Ok(plan) => {
+            let (moves, bins_freed) = (plan.moves.len(), plan.bins_freed);
+            tracing::info!(pool = handle.name, plan = %plan.id, moves, bins_freed, "found a plan");
+        }
+        Err(reason) => tracing::debug!(pool = handle.name, reason, "found no plan"),
+    }
+    handle.call(move |pool| pool.offer_plan(found)).await?;
+
+    let assessed = compute(time_left, move |stop| survey.assess(stop)).await;
+    let assessment = assessed.ok().flatten();
+    context.metrics.reoptimize_seconds.record(began.elapsed());
+    let finish = handle.call(move |pool| {
+        pool.offer_assessment(ticket, assessment);
+        pool.plan(Some(&id?))
+    });
+    finish.await
+}
