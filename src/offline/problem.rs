@@ -130,6 +130,26 @@ impl<'a> Problem<'a> {
         self.rooms.len() == 1 && self.dimensions == 1 && self.class_demands.iter().all(|&d| d == 0)
     }
 
+    /// Whether Moving Window, which looks through a class each time it cuts it, will be quick.
+    pub(crate) fn has_small_classes(&self) -> bool {
+        let squares = self.members.iter().map(|members| members.len().saturating_pow(2));
+        squares.fold(0, usize::saturating_add) <= 1_000_000 + 100 * self.counts.len()
+    }
+
+    /// Whether the average item is so small that cutting items would change little.
+    pub(crate) fn has_small_items(&self) -> bool {
+        let counts = || self.counts.iter().map(|&count| count as f64);
+        let bulk: f64 = counts().zip(&self.bulk).map(|(count, bulk)| count * bulk).sum();
+        15.0 * bulk < counts().sum()
+    }
+
+    /// What a bulk of 1 costs in the bin type where it is cheapest.
+    pub(crate) fn cost_per_bulk(&self) -> f64 {
+        let types = self.rooms.iter().zip(&self.supplies);
+        let rates = types.map(|(room, bin)| bin.cost as f64 / self.share(&room.free));
+        rates.fold(f64::MAX, f64::min)
+    }
+
     /// How many bins of each type may be opened.
     pub(crate) fn limits(&self) -> Vec<u64> {
         self.supplies.iter().map(|supply| supply.limit.unwrap_or(u64::MAX)).collect()
@@ -185,6 +205,28 @@ impl Room {
         most
     }
 
+    /// Whether so many items of a group fit. They must fit in some empty bin.
+    pub(crate) fn fits(&self, problem: &Problem, group: usize, count: u64, present: bool) -> bool {
+        let class = if present { NO_CLASS } else { problem.class_of[group] };
+        let demands = problem.demand(group).iter().zip(problem.class_demand(class));
+        (class == NO_CLASS || self.slots > 0)
+            && self
+                .free
+                .iter()
+                .zip(demands)
+                .all(|(&free, (each, once))| each * count + once <= free)
+    }
+
+    /// Undoes [`take`](Self::take) with the same arguments.
+    pub(crate) fn give_back(&mut self, problem: &Problem, group: usize, count: u64, present: bool) {
+        let class = if present { NO_CLASS } else { problem.class_of[group] };
+        self.slots += usize::from(class != NO_CLASS);
+        let demands = problem.demand(group).iter().zip(problem.class_demand(class));
+        for (free, (each, once)) in self.free.iter_mut().zip(demands) {
+            *free += each * count + once;
+        }
+    }
+
     /// Adds items that fit.
     pub(crate) fn take(&mut self, problem: &Problem, group: usize, count: u64, present: bool) {
         let class = if present { NO_CLASS } else { problem.class_of[group] };
@@ -199,13 +241,7 @@ impl Room {
 /// A solution in its shortest form: no empty bins, and equal bins as one pattern.
 pub(crate) fn tidy(mut patterns: Vec<Pattern>) -> Solution {
     for pattern in &mut patterns {
-        pattern.items.retain(|&(_, count)| count > 0);
-        pattern.items.sort_unstable();
-        pattern.items.dedup_by(|next, kept| {
-            let same = next.0 == kept.0;
-            kept.1 += if same { next.1 } else { 0 };
-            same
-        });
+        merge_items(&mut pattern.items);
     }
     patterns.retain(|pattern| pattern.repeat > 0 && !pattern.items.is_empty());
     patterns.sort_by(|a, b| (a.bin_type, &a.items).cmp(&(b.bin_type, &b.items)));
@@ -215,4 +251,15 @@ pub(crate) fn tidy(mut patterns: Vec<Pattern>) -> Solution {
         same
     });
     Solution::new(patterns)
+}
+
+/// Sorts items by group, with one entry for each group that has any.
+pub(crate) fn merge_items(items: &mut Vec<(usize, u64)>) {
+    items.retain(|&(_, count)| count > 0);
+    items.sort_unstable();
+    items.dedup_by(|next, kept| {
+        let same = next.0 == kept.0;
+        kept.1 += if same { next.1 } else { 0 };
+        same
+    });
 }

@@ -67,7 +67,7 @@ pub fn lower_bound(instance: &Instance, stop: &Stop) -> Result<LowerBound, Solve
     let mut listener = |_: &Progress| {};
     let incumbent = Incumbent::new(problem.ceiling(), &mut listener);
     incumbent.prove(bounds::cheap(&problem));
-    let _ = auto::bound(&problem, &incumbent, &mut incumbent.meter(stop));
+    let _ = auto::bound(&problem, &incumbent, &mut Meter::new(stop));
     let best = incumbent.into_best();
     if best.bound >= problem.ceiling() {
         return Err(SolveError::Infeasible);

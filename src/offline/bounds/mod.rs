@@ -2,6 +2,8 @@
 
 mod cheap;
 mod dual_feasible;
+mod split;
 
 pub(super) use cheap::cheap;
 pub(super) use dual_feasible::dual_feasible;
+pub(super) use split::split;

@@ -12,6 +12,9 @@ pub(in crate::offline) enum Window {
     Sliding,
     /// MW′: it trades small classes for the largest ones, one at a time.
     Circular,
+    /// Not from the thesis. Every cut costs a slot, so it cuts a class only if that is too large
+    /// to go with the smallest ones. Otherwise it fills the slots with the largest that fit whole.
+    Sparing,
 }
 
 /// The load that a class has left, and the class.
@@ -35,7 +38,7 @@ impl Sets {
         Self { window, capacity: capacity.into(), slots, sets, resume: None }
     }
 
-    /// Takes out the classes of the next bin. All but the last fit whole, with room to spare.
+    /// Takes out the classes of the next bin. All but the last fit whole.
     pub(super) fn next_bin(&mut self) -> Option<Vec<Set>> {
         let (mut chosen, mut load) = (Vec::new(), 0);
         for &set in self.sets.iter().take(self.slots) {
@@ -49,6 +52,7 @@ impl Sets {
             let moved = match self.window {
                 Window::Sliding => self.slide(),
                 Window::Circular => self.wrap(chosen.clone(), load),
+                Window::Sparing => self.trade_up(chosen.clone(), load),
             };
             chosen = moved.unwrap_or(chosen);
         } else {
@@ -85,6 +89,23 @@ impl Sets {
         }
         self.resume = self.sets.range(..window[0]).next_back().copied();
         Some(window.into())
+    }
+
+    fn trade_up(&self, mut small: Vec<Set>, mut load: u128) -> Option<Vec<Set>> {
+        let mut large: Vec<Set> = Vec::new();
+        while let Some(given) = small.pop_if(|_| load < self.capacity) {
+            load -= given.0;
+            let taken = match large.last() {
+                None => self.sets.last()?,
+                Some(&last) => {
+                    self.sets.range(..last.min((self.capacity - load + 1, 0))).next_back()?
+                }
+            };
+            load += taken.0;
+            large.push(*taken);
+        }
+        small.extend(large.iter().rev());
+        Some(small)
     }
 
     fn wrap(&self, mut small: Vec<Set>, mut load: u128) -> Option<Vec<Set>> {
