@@ -1,10 +1,12 @@
 //! The command line. Results go to standard output, progress and logs to standard error.
 
+mod check;
 mod generate;
 mod input;
 mod remote;
 mod replay;
 mod serve;
+mod solve;
 
 use std::process::ExitCode;
 
@@ -24,6 +26,10 @@ enum Command {
     Serve(serve::Arguments),
     /// Run a trace of arrivals and departures through a pool, and report how it packed
     Replay(Box<replay::Arguments>),
+    /// Pack a fixed set of items into the fewest bins, with a proved lower bound
+    Solve(Box<solve::Arguments>),
+    /// Verify a solution against its items and bins
+    Check(Box<check::Arguments>),
     /// Write a generated trace as CSV: video-on-demand traffic, or a worst case
     Generate(generate::Arguments),
     #[command(flatten)]
@@ -58,6 +64,8 @@ fn run(command: Command) -> anyhow::Result<()> {
     match command {
         Command::Serve(arguments) => serve::run(arguments),
         Command::Replay(arguments) => replay::run(*arguments),
+        Command::Solve(arguments) => solve::run(*arguments),
+        Command::Check(arguments) => check::run(*arguments),
         Command::Generate(arguments) => generate::run(arguments),
         Command::Remote(command) => remote::run(command),
         Command::Completions { shell } => {

@@ -14,6 +14,7 @@ mod instance;
 mod items;
 mod options;
 mod scale;
+pub(crate) mod solution;
 pub(crate) mod table;
 #[cfg(test)]
 mod tests;
@@ -30,4 +31,5 @@ pub use input::Source;
 pub use instance::{InstanceFile, NamedInstance, read_instances};
 pub use options::{ColumnOption, DateOrder, Encoding, Format, ReadOptions};
 pub use scale::{Scale, Units};
+pub use solution::{read_solutions, write_solution, write_svg};
 pub use trace::{Trace, TraceEvent, TraceItem};

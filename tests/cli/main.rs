@@ -2,6 +2,7 @@
 #![cfg(feature = "cli")]
 
 mod replay;
+mod solve;
 
 use std::io::Write;
 use std::process::{Command, Stdio};

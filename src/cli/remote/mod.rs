@@ -5,7 +5,7 @@ mod class;
 mod export;
 mod import;
 mod item;
-mod output;
+pub(super) mod output;
 mod plan;
 mod pool;
 mod settings;

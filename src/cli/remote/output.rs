@@ -15,7 +15,7 @@ use crate::proto::{FILE_DESCRIPTOR_SET, Placed, Released};
 macro_rules! row {
     ($($cell:expr),* $(,)?) => { vec![$($cell.to_string()),*] };
 }
-pub(super) use row;
+pub(in crate::cli) use row;
 
 pub(super) fn print(text: &str) -> Result<()> {
     Ok(writeln!(std::io::stdout(), "{text}")?)
@@ -38,7 +38,7 @@ pub(super) fn to_json<M: prost::Name>(message: &M) -> Result<String> {
 }
 
 /// Text that cannot move the cursor, break the line or turn the direction of writing.
-pub(super) fn escape(text: &str) -> String {
+pub(in crate::cli) fn escape(text: &str) -> String {
     let mut escaped = String::with_capacity(text.len());
     for character in text.chars() {
         let is_layout = matches!(character, '\u{2028}'..='\u{202E}' | '\u{2066}'..='\u{2069}');
@@ -53,7 +53,10 @@ pub(super) fn escape(text: &str) -> String {
 
 /// Aligned columns, escaped. A header that starts with `>` has its column set to the right. A
 /// column with nothing in it is left out.
-pub(super) fn table(header: &[&str], rows: impl IntoIterator<Item = Vec<String>>) -> String {
+pub(in crate::cli) fn table(
+    header: &[&str],
+    rows: impl IntoIterator<Item = Vec<String>>,
+) -> String {
     let rows: Vec<_> = rows.into_iter().collect();
     let is_shown = |&at: &usize| rows.is_empty() || rows.iter().any(|row| !row[at].is_empty());
     let shown: Vec<_> = (0..header.len()).filter(is_shown).collect();
@@ -97,7 +100,7 @@ pub(super) fn yes(is_so: bool) -> &'static str {
     if is_so { "yes" } else { "" }
 }
 
-pub(super) fn joined(parts: impl IntoIterator<Item = impl Display>) -> String {
+pub(in crate::cli) fn joined(parts: impl IntoIterator<Item = impl Display>) -> String {
     parts.into_iter().map(|part| part.to_string()).collect::<Vec<_>>().join(", ")
 }
 
@@ -106,7 +109,7 @@ pub(super) fn amounts(amounts: &BTreeMap<String, u64>) -> String {
 }
 
 /// "1 bin", "2 bins".
-pub(super) fn count(number: impl TryInto<u64>, noun: &str) -> String {
+pub(in crate::cli) fn count(number: impl TryInto<u64>, noun: &str) -> String {
     let number = number.try_into().unwrap_or(u64::MAX);
     match noun {
         _ if number == 1 => format!("1 {noun}"),
