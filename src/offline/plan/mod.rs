@@ -3,11 +3,25 @@
 //! In every plan no item moves twice, and each move fits its target at its turn, while the item
 //! still counts in its source. A bin that a plan empties is never a target of that plan.
 
+mod anneal;
+mod bin_set;
+mod board;
+mod drain;
+mod evacuate;
+mod ground;
+mod repack;
+mod schedule;
 mod search;
+mod supply;
+#[cfg(test)]
+mod tests;
+mod tidy;
+mod trial;
 
 use crate::model::{BinType, Demand, Resources, Shape};
 
-pub(crate) use search::{drain, repack};
+pub(crate) use drain::drain;
+pub(crate) use repack::repack;
 
 /// A packing in service.
 #[derive(Clone, Debug, Default)]
@@ -62,11 +76,23 @@ pub(crate) struct Moves {
     pub new_bins: Vec<usize>,
 }
 
-/// Why a repack found no plan.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
+/// Why a repack found no plan. A later reason means that the search got further.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
 pub(crate) enum NoPlan {
-    #[error("no bin can be emptied into the others within the budget of {0} moves")]
-    NothingToGain(u64),
+    #[error("the items need every bin in use: no bin's load and classes fit the others in all")]
+    AtBound,
+    #[error("each bin that could be freed has an item that is pinned, moving or lately moved")]
+    Immovable,
+    #[error("the load was higher a moment ago, so a freed bin would soon be opened again")]
+    Headroom,
+    #[error("the search found no way to empty a bin into the others")]
+    NotFound,
+    #[error("no bin can be freed within the budget of {0} moves")]
+    OverBudget(u64),
+    #[error("freeing a bin would move several times as many items as a bin holds")]
+    NotWorthMoves,
+    #[error("the search ran out of time before it freed a bin")]
+    OutOfTime,
     #[error("the best plan saves {found}, and the least gain is {wanted}")]
     GainTooSmall { found: u128, wanted: u64 },
 }

@@ -1,0 +1,256 @@
+//! Saves cost in rounds. A round closes the bins that are cheapest to empty, perhaps in exchange
+//! for cheaper ones, and finds room for their items. It is kept only if its moves can be ordered
+//! and are worth their gain, so there is a whole plan to return at every moment.
+
+use super::anneal::{Effort, anneal};
+use super::board::Board;
+use super::evacuate::{SAMPLE, evacuees};
+use super::ground::Ground;
+use super::schedule::schedule;
+use super::search::Search;
+use super::supply::{Reserve, Surplus};
+use super::tidy::merge_copies;
+use super::{Budget, Layout, Moves, NoPlan};
+use crate::offline::Stop;
+use crate::offline::stop::Stopped;
+
+/// Freeing a bin is worth moving this many times the items of a mean bin, or this many items.
+const WORTH_IN_BINS: f64 = 2.5;
+const WORTH_MIN: f64 = 32.0;
+/// The annealer's trials for each piece: at first, and after single bins have failed.
+const TRIALS_MIN: usize = 2;
+const TRIALS_MAX: usize = 32;
+/// How many single bins may fail in a row before the search gives up.
+const FAILURES_MAX: usize = 6;
+/// How many kinds of unused bins are tried in exchange for those in use.
+const RESERVES_MAX: usize = 16;
+
+/// Searches for moves that lower the cost of the bins in use.
+pub(crate) fn repack(layout: &Layout, budget: &Budget, stop: &Stop) -> Result<Moves, NoPlan> {
+    let ground = Ground::new(layout);
+    let start = Board::new(&ground);
+    let mut repack = Repack {
+        start: &start,
+        budget,
+        needs: Surplus::of_no_bins(&ground),
+        board: start.clone(),
+        plan: Moves::default(),
+        search: Search::new(stop),
+        trials: TRIALS_MIN,
+        obstacle: NoPlan::AtBound,
+    };
+    if repack.save_cost().is_err() {
+        repack.obstacle = NoPlan::OutOfTime;
+    }
+    if budget.gain_min == 0 {
+        repack.tidy();
+    }
+    match start.total_cost() - repack.board.total_cost() {
+        _ if repack.plan.moves.is_empty() => Err(repack.obstacle),
+        found if found < budget.gain_min.into() => {
+            Err(NoPlan::GainTooSmall { found, wanted: budget.gain_min })
+        }
+        _ => Ok(repack.plan),
+    }
+}
+
+struct Repack<'a> {
+    start: &'a Board<'a>,
+    budget: &'a Budget,
+    needs: Surplus,
+    /// The outcome of `plan`.
+    board: Board<'a>,
+    plan: Moves,
+    search: Search<'a>,
+    trials: usize,
+    /// What stopped the bin that came nearest to being freed.
+    obstacle: NoPlan,
+}
+
+impl<'a> Repack<'a> {
+    fn save_cost(&mut self) -> Result<(), Stopped> {
+        loop {
+            self.close_bins()?;
+            if !self.exchange_bins()? {
+                return Ok(());
+            }
+        }
+    }
+
+    /// Closes half of the bins that the totals allow, and fewer after each failure.
+    fn close_bins(&mut self) -> Result<(), Stopped> {
+        let (mut batch, mut failed) = (usize::MAX, Vec::new());
+        while failed.len() < FAILURES_MAX {
+            let mut candidates = self.candidates(|board, bin| {
+                // Sending a guest on costs no further move, but it still needs room.
+                f64::from(board.bin(bin).items) - 0.75 * f64::from(board.bin(bin).guests)
+            })?;
+            // A second try with more effort may succeed where no other bin would.
+            candidates.retain(|bin| failed.iter().filter(|&other| other == bin).count() < 2);
+            let closing = self.choose(&candidates, self.surplus(), u128::MAX);
+            batch = batch.min(closing.len().div_ceil(2));
+            if batch == 0 {
+                break;
+            }
+            if self.attempt(self.board.clone(), &closing[..batch])? {
+                failed.clear();
+            } else if batch > 1 {
+                batch /= 2;
+            } else {
+                failed.push(closing[0]);
+                self.trials = TRIALS_MAX.min(2 * self.trials);
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes unused bins into use in place of dearer ones, and says whether that gained anything.
+    fn exchange_bins(&mut self) -> Result<bool, Stopped> {
+        let ground = self.board.ground;
+        let candidates = self.candidates(|board, bin| board.used(bin)[0] as f64)?;
+        for reserve in Reserve::all(&self.board).iter().take(RESERVES_MAX) {
+            // A bin that is no worse than the new ones would only be swapped for its like.
+            let is_worse = |&bin: &u32| {
+                let site = self.board.bin(bin).site;
+                !self.board.bin(bin).open || !ground.is_no_worse(site, reserve.site)
+            };
+            let candidates: Vec<_> = candidates.iter().copied().filter(is_worse).collect();
+            let most = reserve.count.min(candidates.len() as u64 * 4);
+            let fewer = |&count: &u64| count.checked_sub(1).map(|less| less.min(4.max(count / 2)));
+            for count in std::iter::successors(Some(most), fewer).filter(|&count| count > 0) {
+                let price = u128::from(count) * u128::from(reserve.cost(ground));
+                let mut surplus = self.surplus();
+                surplus.count_site(ground, reserve.site, count.into());
+                self.search.meter.spend(100 * self.board.bins.len())?;
+                let closing = self.choose(&candidates, surplus, price);
+                if closing.iter().map(|&bin| u128::from(self.board.cost(bin))).sum::<u128>()
+                    <= price
+                {
+                    continue;
+                }
+                let mut trial = self.board.clone();
+                (0..count as usize).for_each(|number| _ = reserve.open(&mut trial, number));
+                if self.attempt(trial, &closing)? {
+                    return Ok(true);
+                }
+            }
+        }
+        Ok(false)
+    }
+
+    /// The bins in use, those with the least `burden` for their cost first.
+    fn candidates(&mut self, burden: impl Fn(&Board, u32) -> f64) -> Result<Vec<u32>, Stopped> {
+        let board = &self.board;
+        let in_use = (0..board.bins.len() as u32).filter(|&bin| board.bin(bin).items > 0);
+        let mut bins: Vec<_> =
+            in_use.map(|bin| (burden(board, bin) / board.cost(bin) as f64, bin)).collect();
+        bins.sort_by(|one, other| one.0.total_cmp(&other.0));
+        self.search.meter.spend(200 * bins.len())?;
+        Ok(bins.into_iter().map(|(_, bin)| bin).collect())
+    }
+
+    fn surplus(&self) -> Surplus {
+        let mut surplus = self.needs.clone();
+        (0..self.board.bins.len() as u32).for_each(|bin| surplus.count_bin(&self.board, bin, 1));
+        surplus
+    }
+
+    /// The first candidates that the totals and the budget allow to close together, until they
+    /// cost more than `price`.
+    fn choose(&mut self, candidates: &[u32], mut surplus: Surplus, price: u128) -> Vec<u32> {
+        let (mut closing, mut moves, mut cost) = (Vec::new(), self.board.moves, 0);
+        for &bin in candidates {
+            let own = self.board.bin(bin);
+            let natives = u64::from(own.items - own.guests);
+            surplus.count_bin(&self.board, bin, -1);
+            let obstacle = if !surplus.suffices(0) {
+                NoPlan::AtBound
+            } else if self.board.ground.is_anchored(bin) {
+                NoPlan::Immovable
+            } else if !surplus.suffices(self.budget.headroom) {
+                NoPlan::Headroom
+            } else if moves + natives > self.budget.moves_max {
+                NoPlan::OverBudget(self.budget.moves_max)
+            } else {
+                closing.push(bin);
+                (moves, cost) = (moves + natives, cost + u128::from(self.board.cost(bin)));
+                if cost > price {
+                    break;
+                }
+                continue;
+            };
+            surplus.count_bin(&self.board, bin, 1);
+            self.note(obstacle);
+        }
+        closing
+    }
+
+    fn note(&mut self, obstacle: NoPlan) {
+        self.obstacle = self.obstacle.clone().max(obstacle);
+    }
+
+    /// One round. Says whether it was kept.
+    fn attempt(&mut self, trial: Board<'a>, closing: &[u32]) -> Result<bool, Stopped> {
+        let outcome = self.round(trial, closing)?;
+        Ok(outcome.map_err(|obstacle| self.note(obstacle)).is_ok())
+    }
+
+    fn round(
+        &mut self,
+        mut trial: Board<'a>,
+        closing: &[u32],
+    ) -> Result<Result<(), NoPlan>, Stopped> {
+        self.search.meter.spend(trial.weight())?;
+        closing.iter().for_each(|&bin| trial.set_open(bin, false));
+        for mut evacuee in evacuees(&trial, closing) {
+            if !evacuee.place(&mut trial, &mut self.search, SAMPLE)?
+                && !evacuee.force(&mut trial, &mut self.search)
+            {
+                return Ok(Err(NoPlan::NotFound));
+            }
+        }
+        let effort = Effort::Rework { trials: self.trials, moves_max: self.budget.moves_max };
+        let plan = match anneal(&mut trial, &mut self.search, effort)? {
+            true => self.search.settle(&mut trial, self.start)?,
+            false => None,
+        };
+        trial.close_empty_bins();
+        let room: i128 = trial.open.iter().map(|&bin| trial.room(bin)).sum();
+        let gain = self.board.total_cost().saturating_sub(trial.total_cost());
+        Ok(match plan {
+            _ if trial.moves > self.budget.moves_max => {
+                Err(NoPlan::OverBudget(self.budget.moves_max))
+            }
+            None => Err(NoPlan::NotFound),
+            _ if closing.iter().any(|&bin| trial.bin(bin).items > 0) => Err(NoPlan::NotFound),
+            _ if (room as u128) < self.budget.headroom => Err(NoPlan::Headroom),
+            _ if !self.is_worth(&trial, gain, closing) => Err(NoPlan::NotWorthMoves),
+            Some(plan) => {
+                (self.board, self.plan) = (trial, plan);
+                Ok(())
+            }
+        })
+    }
+
+    /// The items of the closed bins have to move in any case. The rest must be paid for.
+    fn is_worth(&self, trial: &Board, gain: u128, closing: &[u32]) -> bool {
+        let natives =
+            closing.iter().map(|&bin| self.board.bin(bin)).map(|bin| bin.items - bin.guests);
+        let forced: f64 = natives.map(f64::from).sum();
+        let items = trial.ground.items.len() as f64;
+        let worth = (WORTH_IN_BINS * items).max(WORTH_MIN * trial.open.len() as f64);
+        let share = gain as f64 / trial.total_cost().max(1) as f64;
+        gain > 0 && trial.moves as f64 - self.board.moves as f64 <= (worth * share).max(forced)
+    }
+
+    /// Spends what is left of the budget on freeing class slots.
+    fn tidy(&mut self) {
+        let mut trial = self.board.clone();
+        merge_copies(&mut trial, &mut self.search, self.budget.moves_max);
+        if trial.moves > self.board.moves
+            && let Ok(plan) = schedule(&trial, self.start)
+        {
+            (self.board, self.plan) = (trial, plan);
+        }
+    }
+}
