@@ -24,6 +24,9 @@ mod reoptimizer;
 mod status;
 mod wire;
 
+#[cfg(test)]
+mod tests;
+
 use std::net::SocketAddr;
 use std::sync::Arc;
 use std::time::Duration;

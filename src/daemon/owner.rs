@@ -17,6 +17,7 @@ use tonic::Status;
 use super::Context;
 use super::handle::{Command, Condition, Finish, PoolHandle, Published};
 use super::history::{BATCH_OVERHEAD_BYTES, History};
+use crate::pool::event::EventBatch;
 use crate::pool::{Pool, PoolConfig, Recovery, Stats};
 use crate::store::{Batch, Journal, Pending, Recovered, StoreError};
 
@@ -25,6 +26,12 @@ const WRITES_MAX: usize = 16;
 /// How many jobs make one batch at most, which bounds how long the first of them waits.
 const JOBS_PER_BATCH: usize = 16;
 const REOPEN_INTERVAL: Duration = Duration::from_millis(500);
+
+impl From<EventBatch> for Batch {
+    fn from(EventBatch { first_revision, count, bytes }: EventBatch) -> Self {
+        Self { first_revision, count, bytes }
+    }
+}
 
 /// A pool that is in memory, with its place in the store.
 pub(super) struct Loaded {
@@ -221,11 +228,7 @@ impl<'a> Owner<'a> {
             }
         }
         let stored = pool.take_events().map(|events| {
-            let batch = Arc::new(Batch {
-                first_revision: events.first_revision,
-                count: events.count,
-                bytes: events.bytes,
-            });
+            let batch = Arc::new(Batch::from(events));
             *journal_bytes += batch.bytes.len() + BATCH_OVERHEAD_BYTES;
             (Arc::clone(&batch), journal.append(batch), Instant::now())
         });

@@ -14,7 +14,7 @@ mod problem;
 mod solve;
 mod stop;
 #[cfg(test)]
-mod testing;
+pub(crate) mod testing;
 #[cfg(test)]
 mod tests;
 

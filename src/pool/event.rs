@@ -114,6 +114,7 @@ impl Arrival {
         Placement {
             bin: self.bin,
             opened_bin: self.opened.is_some(),
+            bin_type: self.opened.and_then(|opened| opened.bin_type),
             load_class: self.load_class,
             replayed: false,
             class,
@@ -197,10 +198,21 @@ pub(super) fn encode(value: &impl Serialize, bytes: &mut Vec<u8>) {
 }
 
 /// The events in a batch's bytes. It ends after the first that cannot be read.
-pub(crate) fn decode(mut bytes: &[u8]) -> impl Iterator<Item = postcard::Result<Event>> {
-    std::iter::from_fn(move || {
-        let next = (!bytes.is_empty()).then(|| postcard::take_from_bytes(bytes))?;
-        bytes = next.as_ref().map_or(&[], |&(_, rest)| rest);
+pub(crate) fn decode(bytes: &[u8]) -> Events<'_> {
+    Events { rest: bytes }
+}
+
+pub(crate) struct Events<'a> {
+    /// The bytes that have not been read yet.
+    pub rest: &'a [u8],
+}
+
+impl Iterator for Events<'_> {
+    type Item = postcard::Result<Event>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let next = (!self.rest.is_empty()).then(|| postcard::take_from_bytes(self.rest))?;
+        self.rest = next.as_ref().map_or(&[], |&(_, rest)| rest);
         Some(next.map(|(event, _)| event))
-    })
+    }
 }

@@ -124,6 +124,8 @@ pub struct Placement {
     pub bin: Name,
     /// The bin was not in use before.
     pub opened_bin: bool,
+    /// With `opened_bin`, the type that the bin was opened from; `None` for a named bin.
+    pub bin_type: Option<Name>,
     /// The bin did not hold the class, not even as an idle copy.
     pub load_class: bool,
     /// The item was already there, and nothing changed.

@@ -148,6 +148,7 @@ impl Pool {
         Placement {
             bin: self.bin_name(bin).clone(),
             opened_bin: record.told.opened_bin,
+            bin_type: self.state.bins[bin.0].bin_type.clone().filter(|_| record.told.opened_bin),
             load_class: record.told.load_class,
             replayed: true,
             class: self.chosen_class(record.extras(), class),

@@ -70,7 +70,11 @@ impl Survey {
     /// packing. `None` if the pool is empty or the solver got nowhere in time.
     pub fn assess(&self, stop: &Stop) -> Option<Assessment> {
         let (instance, serials) = self.instance()?;
-        let outcome = offline::solve(&instance, &Options::default(), stop, |_| {}).ok()?;
+        let mut outcome = offline::solve(&instance, &Options::default(), stop, |_| {}).ok()?;
+        if outcome.certificate.is_none() {
+            // A bound without prices lapses as soon as an item leaves.
+            outcome.certificate = offline::lower_bound(&instance, stop).ok()?.certificate;
+        }
         let price = |group: usize| {
             outcome.certificate.as_ref().map_or(0, |found| u128::from(found.prices[group]))
         };

@@ -12,18 +12,22 @@ use tonic::Status;
 use crate::daemon::handle::PoolHandle;
 use crate::daemon::history::OutOfRange;
 use crate::daemon::{status, wire};
-use crate::pool::event;
-use crate::proto::{self, WatchResponse};
+use crate::pool::event::{self, Event};
+use crate::proto::WatchResponse;
+use crate::store::Batch;
 
 const EVENTS_PER_RESPONSE: u32 = 1000;
-const BYTES_PER_RESPONSE: usize = 1 << 20;
+const BYTES_PER_RESPONSE: usize = 128 << 10;
 
 struct Watcher {
     pool: Arc<PoolHandle>,
     draining: CancellationToken,
     /// The revision of the last event that was sent.
     revision: u64,
-    unsent: VecDeque<proto::Event>,
+    /// These are shared with the history, so a watcher that stalls holds no copy of its own.
+    unsent: VecDeque<Arc<Batch>>,
+    /// How many bytes of the first batch have been read.
+    offset: usize,
     _permit: OwnedSemaphorePermit,
 }
 
@@ -35,7 +39,7 @@ pub(super) fn start(
 ) -> Result<BoxStream<'static, Result<WatchResponse, Status>>, Status> {
     let revision = after_revision.unwrap_or_else(|| pool.published().history.revision());
     let mut watcher =
-        Watcher { pool, draining, revision, unsent: VecDeque::new(), _permit: permit };
+        Watcher { pool, draining, revision, unsent: VecDeque::new(), offset: 0, _permit: permit };
     watcher.fetch()?;
     let first = stream::once(async move { Ok(WatchResponse { revision, events: Vec::new() }) });
     let rest = stream::try_unfold(watcher, |mut watcher| async {
@@ -58,35 +62,40 @@ impl Watcher {
                     .ok_or_else(status::shutting_down)?;
             }
         }
+        let config = Arc::clone(&pool.published().config);
         let (mut events, mut bytes) = (Vec::new(), 0);
         while events.len() < EVENTS_PER_RESPONSE as usize && bytes < BYTES_PER_RESPONSE {
-            let Some(event) = self.unsent.pop_front() else { break };
-            (self.revision, bytes) = (event.revision, bytes + event.encoded_len());
+            let Some(event) = self.next_event()? else { break };
+            let event = wire::events::event(&config, self.revision, event);
+            bytes += event.encoded_len();
             events.push(event);
         }
         Ok(WatchResponse { revision: self.revision, events })
     }
 
-    /// Decodes the events that follow those sent, if there are any yet.
-    fn fetch(&mut self) -> Result<(), Status> {
-        let (batches, config) = {
-            let published = self.pool.published();
-            let batches = published.history.after(self.revision, EVENTS_PER_RESPONSE);
-            let batches = batches.map_err(|range| self.out_of_range(&range))?;
-            if batches.is_empty() {
-                return self.pool.check(&published.condition);
-            }
-            (batches, Arc::clone(&published.config))
-        };
-        for batch in batches {
-            let events = (batch.first_revision..).zip(event::decode(&batch.bytes));
-            for (revision, event) in events.skip_while(|&(revision, _)| revision <= self.revision) {
-                let event = event
-                    .map_err(|error| Status::internal(format!("event {revision}: {error}")))?;
-                self.unsent.push_back(wire::events::event(&config, revision, event));
-            }
+    fn next_event(&mut self) -> Result<Option<Event>, Status> {
+        let Some(batch) = self.unsent.front() else { return Ok(None) };
+        let mut events = event::decode(&batch.bytes[self.offset..]);
+        // Only the batch that a watch begins in can hold events that were seen already.
+        let seen = if self.offset == 0 { self.revision + 1 - batch.first_revision } else { 0 };
+        let event = events.nth(seen as usize).transpose();
+        let event = event
+            .map_err(|error| Status::internal(format!("the history is unreadable: {error}")))?;
+        self.revision += 1;
+        self.offset = batch.bytes.len() - events.rest.len();
+        if self.offset == batch.bytes.len() {
+            self.unsent.pop_front();
+            self.offset = 0;
         }
-        Ok(())
+        Ok(event)
+    }
+
+    /// Takes the batches that follow the events sent, if there are any yet.
+    fn fetch(&mut self) -> Result<(), Status> {
+        let published = self.pool.published();
+        let batches = published.history.after(self.revision, EVENTS_PER_RESPONSE);
+        self.unsent = batches.map_err(|range| self.out_of_range(&range))?.into();
+        if self.unsent.is_empty() { self.pool.check(&published.condition) } else { Ok(()) }
     }
 
     fn out_of_range(&self, &OutOfRange { oldest, newest }: &OutOfRange) -> Status {

@@ -57,6 +57,7 @@ pub(in crate::daemon) fn placed(placement: &Placement) -> proto::Placed {
     proto::Placed {
         bin: String::from(&placement.bin),
         opened_bin: placement.opened_bin,
+        bin_type: or_empty(placement.bin_type.as_ref()),
         load_class: placement.load_class,
         replayed: placement.replayed,
         class_id: or_empty(placement.class.as_ref()),
