@@ -82,6 +82,7 @@ struct Context {
     workers: reoptimizer::Workers,
     /// One permit for each `Pack` or `Watch` stream.
     streams: Arc<Semaphore>,
+    fences: grpc::Fences,
     /// Cancelled when the daemon begins to shut down.
     draining: CancellationToken,
 }
@@ -126,6 +127,7 @@ impl Daemon {
             metrics: metrics::Metrics::new(),
             workers: reoptimizer::Workers::default(),
             streams: Arc::new(Semaphore::new(config.limits.streams_max)),
+            fences: grpc::Fences::default(),
             draining: CancellationToken::new(),
             limits: config.limits.clone(),
         });

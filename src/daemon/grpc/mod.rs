@@ -1,5 +1,6 @@
 //! The gRPC services. Field 1 of every request that is about a pool is that pool's name.
 
+mod fence;
 mod fleet;
 mod pack;
 mod packer;
@@ -20,6 +21,8 @@ use tonic::transport::server::TcpIncoming;
 use tonic::{Response, Status};
 use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
+
+pub(super) use fence::Fences;
 
 use super::registry::Registry;
 use crate::pool::Pool;

@@ -15,6 +15,7 @@ use tokio::sync::{OwnedSemaphorePermit, mpsc};
 use tokio::time::Instant;
 use tonic::{Code, Status, Streaming};
 
+use super::fence::Claim;
 use crate::daemon::handle::Answer;
 use crate::daemon::registry::{Registry, or_default};
 use crate::daemon::status;
@@ -35,9 +36,14 @@ pub(super) fn start(
     registry: Arc<Registry>,
     input: Streaming<PackRequest>,
     permit: OwnedSemaphorePermit,
+    claim: Option<Claim>,
 ) -> Responses {
     let (queue, groups) = mpsc::channel(GROUPS_IN_FLIGHT);
-    tokio::spawn(read(registry, input, queue));
+    let reading = read(registry, input, queue);
+    match claim {
+        Some(claim) => tokio::spawn(claim.guard(reading)),
+        None => tokio::spawn(reading),
+    };
     Responses { groups, awaited: None, ready: Vec::new().into_iter(), _permit: permit }
 }
 

@@ -19,7 +19,10 @@ impl Packer for Service {
 
     async fn pack(&self, request: Request<Streaming<PackRequest>>) -> Reply<Self::PackStream> {
         self.0.check_started()?;
-        Ok(Response::new(pack::start(self.0.clone(), request.into_inner(), self.admit_stream()?)))
+        let permit = self.admit_stream()?;
+        let (metadata, _, input) = request.into_parts();
+        let claim = self.0.context().fences.claim(&metadata).await?;
+        Ok(Response::new(pack::start(self.0.clone(), input, permit, claim)))
     }
 
     async fn place(&self, request: Request<PlaceRequest>) -> Reply<PlaceResponse> {

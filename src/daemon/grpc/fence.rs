@@ -1,0 +1,106 @@
+//! Keeps a `Pack` stream from being read once its client has opened another in its place.
+//!
+//! Requests on a stream that the client has given up may still arrive. Were they applied after
+//! those that the client has sent since, an old `release` could remove a newer item.
+
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use tokio::sync::OwnedMutexGuard;
+use tokio_util::sync::CancellationToken;
+use tonic::Status;
+use tonic::metadata::MetadataMap;
+
+use crate::client::STREAM_KEY;
+
+const KEY_BYTES_MAX: usize = 128;
+
+/// The keys of the open streams.
+#[derive(Clone, Default)]
+pub(in crate::daemon) struct Fences(Arc<Mutex<HashMap<Vec<u8>, Seat>>>);
+
+#[derive(Default)]
+struct Seat {
+    /// Held by the one stream that is being read.
+    reader: Arc<tokio::sync::Mutex<()>>,
+    /// Ends the newest stream.
+    superseded: CancellationToken,
+    claims: usize,
+}
+
+/// A stream's right to be read.
+pub(super) struct Claim {
+    fences: Fences,
+    key: Vec<u8>,
+    superseded: CancellationToken,
+    _reader: Option<OwnedMutexGuard<()>>,
+}
+
+impl Fences {
+    /// Ends the earlier streams with this request's key, and waits until none is being read.
+    pub(super) async fn claim(&self, metadata: &MetadataMap) -> Result<Option<Claim>, Status> {
+        let Some(key) = metadata.get(STREAM_KEY).map(|key| key.as_bytes().to_vec()) else {
+            return Ok(None);
+        };
+        if !(1..=KEY_BYTES_MAX).contains(&key.len()) {
+            let length = key.len();
+            let fault = format!("{STREAM_KEY} has {length} bytes; it needs 1 to {KEY_BYTES_MAX}");
+            return Err(Status::invalid_argument(fault));
+        }
+        let superseded = CancellationToken::new();
+        let reader = {
+            let mut seats = self.seats();
+            let seat = seats.entry(key.clone()).or_default();
+            std::mem::replace(&mut seat.superseded, superseded.clone()).cancel();
+            seat.claims += 1;
+            Arc::clone(&seat.reader)
+        };
+        // Made before the wait, so that a caller who leaves meanwhile is counted out.
+        let mut claim = Claim { fences: self.clone(), key, superseded, _reader: None };
+        claim._reader = Some(reader.lock_owned().await);
+        Ok(Some(claim))
+    }
+
+    fn seats(&self) -> MutexGuard<'_, HashMap<Vec<u8>, Seat>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+impl Claim {
+    /// Runs the reading of a stream until it ends or a later stream takes its place.
+    pub(super) async fn guard(self, reading: impl Future<Output = ()>) {
+        self.superseded.run_until_cancelled(reading).await;
+    }
+}
+
+impl Drop for Claim {
+    fn drop(&mut self) {
+        let mut seats = self.fences.seats();
+        if let Some(seat) = seats.get_mut(&self.key) {
+            seat.claims -= 1;
+            if seat.claims == 0 {
+                seats.remove(&self.key);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use futures_util::FutureExt;
+
+    use super::*;
+
+    #[tokio::test]
+    async fn a_claim_waits_for_the_earlier_reader_and_leaves_nothing_behind() {
+        let (fences, mut metadata) = (Fences::default(), MetadataMap::new());
+        metadata.insert(STREAM_KEY, "key".parse().unwrap());
+        let first = fences.claim(&metadata).await.unwrap().unwrap();
+        assert!(fences.claim(&metadata).now_or_never().is_none());
+        let (third, ()) =
+            tokio::join!(fences.claim(&metadata), first.guard(std::future::pending()));
+        assert_eq!(fences.seats().len(), 1);
+        drop(third);
+        assert!(fences.seats().is_empty());
+    }
+}
