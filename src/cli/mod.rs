@@ -1,6 +1,7 @@
 //! The command line. Results go to standard output, progress and logs to standard error.
 
 mod check;
+mod demo;
 mod generate;
 mod input;
 mod remote;
@@ -22,6 +23,8 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Start a daemon, stream video-on-demand traffic through it, and show how well it packs
+    Demo(demo::Arguments),
     /// Run the daemon
     Serve(serve::Arguments),
     /// Run a trace of arrivals and departures through a pool, and report how it packed
@@ -62,6 +65,7 @@ pub fn main() -> ExitCode {
 
 fn run(command: Command) -> anyhow::Result<()> {
     match command {
+        Command::Demo(arguments) => demo::run(arguments),
         Command::Serve(arguments) => serve::run(arguments),
         Command::Replay(arguments) => replay::run(*arguments),
         Command::Solve(arguments) => solve::run(*arguments),

@@ -34,6 +34,7 @@ use tonic::transport::{Channel, Endpoint};
 pub use calls::{Call, Listing, Pages};
 pub use error::Error;
 pub use pack::{PackReceiver, PackSender};
+pub use tonic::Code;
 pub use watch::Watch;
 
 use crate::proto::ItemSpec;

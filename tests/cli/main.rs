@@ -1,7 +1,12 @@
 //! Tests that run the `packd` binary. Each command has a module, and all share one link.
 #![cfg(feature = "cli")]
 
+mod daemon;
+mod demo;
+mod examples;
+mod remote;
 mod replay;
+mod serve;
 mod solve;
 
 use std::io::Write;
