@@ -73,7 +73,7 @@ fn place(replay: &mut Replay, id: &str, item: &TraceItem, log: &mut Log) -> anyh
         .with_resources(item.demand.resources)
         .with_value(item.value.unwrap_or(0));
     match replay.place(item) {
-        Ok(placement) => log.placed(id, &placement.bin)?,
+        Ok(placement) => log.placed(id, &placement.bin, placement.replayed)?,
         Err(refusal) => log.refused(id, refusal.reason.name(), &refusal.message)?,
     }
     replay.reoptimize_if_due().iter().try_for_each(|(id, bin)| log.moved(id, bin))

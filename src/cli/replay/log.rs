@@ -28,15 +28,23 @@ pub(super) struct Log {
     line: Vec<u8>,
     /// Each reason for which an item was refused, and the first such refusal.
     refusals: Vec<(String, String)>,
+    /// Placements of items that the pool already had.
+    repeats: u64,
 }
 
 impl Log {
     pub(super) fn create(arguments: &Arguments) -> anyhow::Result<Self> {
         let output = arguments.log.as_ref().map(|path| open(path, &arguments.trace)).transpose()?;
-        Ok(Self { output: output.map(BufWriter::new), line: Vec::new(), refusals: Vec::new() })
+        Ok(Self {
+            output: output.map(BufWriter::new),
+            line: Vec::new(),
+            refusals: Vec::new(),
+            repeats: 0,
+        })
     }
 
-    pub(super) fn placed(&mut self, id: &str, bin: &str) -> anyhow::Result<()> {
+    pub(super) fn placed(&mut self, id: &str, bin: &str, replayed: bool) -> anyhow::Result<()> {
+        self.repeats += u64::from(replayed);
         self.write(Entry { event: "placed", id, bin: Some(bin), ..Entry::default() })
     }
 
@@ -76,6 +84,11 @@ impl Log {
         let mut notes: Vec<_> = self.refusals.into_iter().map(|(_, note)| note).collect();
         if !notes.is_empty() && units.size.places() > 0 {
             notes.push(format!("refusals count sizes in units of {}", units.size.show(1_u64)));
+        }
+        if self.repeats > 0 {
+            let count = self.repeats;
+            notes
+                .push(format!("arrivals that repeated a live item, and so added nothing: {count}"));
         }
         print_notes(&notes);
         Ok(())

@@ -142,7 +142,7 @@ fn record(
         Some(Outcome::Placed(placed)) => {
             report.arrivals += 1;
             report.class_loads += u64::from(placed.load_class && !placed.replayed);
-            log.placed(id, &placed.bin)
+            log.placed(id, &placed.bin, placed.replayed)
         }
         Some(Outcome::Released(released)) => {
             report.releases += u64::from(released.existed);
