@@ -1,0 +1,64 @@
+groups:
+  - name: packd
+    rules:
+      - alert: PackdDown
+        expr: up{job="packd"} == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: Prometheus cannot scrape the daemon.
+          action: Read the end of its log, which names what kept it from starting. If it runs, check the scrape job's token and certificate.
+
+      - alert: PackdPoolDown
+        expr: packd_pool_up == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: A pool takes no commands.
+          action: Get /readyz for the cause. After a full disk or a lost store, the pool comes back by itself once writes work.
+
+      - alert: PackdWritesFailing
+        expr: increase(packd_pool_failures_total[15m]) > 2
+        labels: { severity: warning }
+        annotations:
+          summary: Pools keep failing and being read back.
+          action: Look for "the pool stopped taking commands" in the log, and check the room and health of the disk.
+
+      - alert: PackdItemsLost
+        expr: increase(packd_items_lost_total[10m]) > 0
+        labels: { severity: critical }
+        annotations:
+          summary: A bin failed, and some of its items fitted nowhere else.
+          action: Add bins with `packd bin put`, then have the clients place those items again.
+
+      - alert: PackdOutOfRoom
+        expr: rate(packd_refusals_total{reason=~"no_room|pool_full"}[5m]) > 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: A pool keeps refusing items for lack of room.
+          action: For no_room, add bins, raise a bin type's limit or apply a plan. For pool_full, raise items_max.
+
+      - alert: PackdPackingWasteful
+        expr: packd_competitive_ratio_floor > 1.25 and packd_bins_in_use >= 20
+        for: 30m
+        labels: { severity: warning }
+        annotations:
+          summary: The pool costs over a quarter more than a packing that the solver has found.
+          action: See `packd plan show` and apply the plan, allow more moves, or use the adaptive policy.
+
+      - alert: PackdMovesFailing
+        expr: rate(packd_moves_dropped_total[15m]) > 3 * rate(packd_moves_total[15m])
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: Most planned moves are dropped.
+          action: Check the program that carries out and confirms moves, or raise move_timeout_seconds.
+
+      - alert: PackdSlowAnswers
+        expr: histogram_quantile(0.99, rate(packd_request_duration_seconds_bucket[5m])) > 0.25
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: One answer in a hundred takes over 250 ms.
+          action: If packd_sync_duration_seconds is high too, the store is slow. If not, the daemon needs more CPU.
