@@ -8,6 +8,7 @@
 //! `--cpu` limits and reports CPU time in place of wall time, for a machine that is shared.
 //! `--only` and `--skip` choose files by parts of their names, and `--every` takes each K-th.
 //! `--packingsolver` also gives each `bpplib` file to that solver, through a Python that has it.
+//! Its limit is always in wall time.
 //! The run fails if a bound is above a known optimum or a cost is below it.
 
 use std::collections::HashMap;

@@ -72,10 +72,12 @@ pub(super) fn bound(problem: &Problem, best: &Shared, meter: &mut Meter) -> Resu
 /// Runs the heuristics and the bounds that need no search.
 fn construct(problem: &Problem, incumbent: &Shared, meter: &mut Meter) -> Result<(), Stopped> {
     meter.poll()?;
-    if problem.is_plain() && problem.has_small_classes() {
-        for window in [Window::Sparing, Window::Circular, Window::Sliding] {
-            offer(problem, incumbent, greedy::moving_window(problem, window, meter)?);
-            meter.poll()?;
+    if problem.has_only_sizes_and_slots() && problem.has_small_classes() {
+        for types in type_orders(problem) {
+            for window in [Window::Sparing, Window::Circular, Window::Sliding] {
+                offer(problem, incumbent, greedy::moving_window(problem, window, &types, meter)?);
+                meter.poll()?;
+            }
         }
     }
     let order = greedy::decreasing(problem);
@@ -83,6 +85,18 @@ fn construct(problem: &Problem, incumbent: &Shared, meter: &mut Meter) -> Result
         offer(problem, incumbent, patterns);
     }
     bounds::dual_feasible(problem, incumbent, meter)
+}
+
+/// Orders in which to use up the bin types that hold every item: by the cost of their capacity,
+/// with each of the cheapest few in front.
+fn type_orders(problem: &Problem) -> Vec<Vec<usize>> {
+    let largest = problem.groups().map(|group| problem.size(group)).max().unwrap_or(0);
+    let (capacity, supplies) = (|bin: usize| problem.rooms[bin].free[0], &problem.supplies);
+    let usable = |&bin: &usize| capacity(bin) >= largest && supplies[bin].limit != Some(0);
+    let mut types: Vec<usize> = (0..supplies.len()).filter(usable).collect();
+    types.sort_by_key(|&bin| (supplies[bin].cost as f64 / capacity(bin) as f64).to_bits());
+    let led_by = |at: usize| [&types[at..=at], &types[..at], &types[at + 1..]].concat();
+    (0..types.len().min(4)).map(led_by).collect()
 }
 
 fn has_programme(problem: &Problem) -> bool {

@@ -125,9 +125,9 @@ impl<'a> Problem<'a> {
         loads.sum()
     }
 
-    /// Whether there is one bin type, and only its capacity and class slots matter.
-    pub(crate) fn is_plain(&self) -> bool {
-        self.rooms.len() == 1 && self.dimensions == 1 && self.class_demands.iter().all(|&d| d == 0)
+    /// Whether there are neither resources nor class demands.
+    pub(crate) fn has_only_sizes_and_slots(&self) -> bool {
+        self.dimensions == 1 && self.class_demands.iter().all(|&d| d == 0)
     }
 
     /// Whether Moving Window, which looks through a class each time it cuts it, will be quick.

@@ -107,14 +107,16 @@ fn run_heuristic(
         Algorithm::BestFitDecreasing => {
             greedy::best_fit(problem, &greedy::decreasing(problem), meter)
         }
-        _ if !problem.is_plain() => {
+        _ if problem.rooms.len() > 1 || !problem.has_only_sizes_and_slots() => {
             return unsupported("one bin type, no resources and no class demands; use auto or ffd");
         }
         Algorithm::Parametric => greedy::parametric(problem, meter),
         _ if mixed_sizes => return unsupported("items of one size; use parametric or auto"),
-        Algorithm::MovingWindow => greedy::moving_window(problem, Window::Sliding, meter).map(Some),
+        Algorithm::MovingWindow => {
+            greedy::moving_window(problem, Window::Sliding, &[0], meter).map(Some)
+        }
         Algorithm::ModifiedMovingWindow => {
-            greedy::moving_window(problem, Window::Circular, meter).map(Some)
+            greedy::moving_window(problem, Window::Circular, &[0], meter).map(Some)
         }
     };
     let patterns = patterns.map_err(|Stopped| SolveError::Stopped)?;

@@ -5,7 +5,7 @@ use rand_chacha::ChaCha8Rng;
 
 use super::testing::{optimum, plain, random, run};
 use super::*;
-use crate::model::{Instance, ItemGroup, Solution};
+use crate::model::{BinType, Demand, Instance, ItemGroup, Shape, Solution};
 
 #[test]
 fn small_instances_are_solved_and_proved() {
@@ -131,6 +131,21 @@ fn extreme_numbers_do_not_overflow() {
             }
         }
     }
+}
+
+#[test]
+fn popular_titles_are_packed_well_into_two_bin_types() {
+    let mut builder = Instance::builder();
+    builder
+        .bin_type(BinType::new("a", Shape::new(160, Some(8))).with_cost(10).with_limit(Some(100)));
+    builder.bin_type(BinType::new("b", Shape::new(100, Some(12))).with_cost(9));
+    for title in 1..=1000 {
+        let class = builder.class(&title.to_string());
+        builder.items(ItemGroup::new(Some(class), Demand::of_size(1), 2670 / title));
+    }
+    let stop = Stop::after_steps(5_000_000);
+    let outcome = solve(&builder.build().unwrap(), &Options::default(), &stop, |_| {}).unwrap();
+    assert!(outcome.cost * 100 <= outcome.bound * 105, "{} {}", outcome.cost, outcome.bound);
 }
 
 #[test]

@@ -4,6 +4,7 @@ use std::collections::HashMap;
 
 use serde::Deserialize;
 use serde_json::value::RawValue;
+use unicode_normalization::UnicodeNormalization;
 
 use crate::formats::error::quoted;
 use crate::formats::input::Input;
@@ -21,7 +22,11 @@ impl TryFrom<Box<RawValue>> for Word {
     fn try_from(raw: Box<RawValue>) -> Result<Self, String> {
         match raw.get() {
             text if text.starts_with(['[', '{']) => Err("expected a name or a number".into()),
-            text => Ok(Self(serde_json::from_str(text).unwrap_or_else(|_| text.to_owned()))),
+            text => {
+                // Accents are composed, as in the names of an instance.
+                let unquoted = serde_json::from_str::<String>(text);
+                Ok(Self(unquoted.as_deref().unwrap_or(text).nfc().collect()))
+            }
         }
     }
 }
@@ -146,7 +151,7 @@ impl<'a> Matcher<'a> {
         let bin_type = match &bin.bin_type {
             None if types.len() == 1 => 0,
             None => return Err("there are several bin types, so it needs a \"type\"".into()),
-            Some(Word(name)) => (types.iter().position(|known| known.name == *name))
+            Some(Word(name)) => (types.iter().position(|known| known.name.nfc().eq(name.chars())))
                 .ok_or_else(|| format!("there is no bin type {}", quoted(name)))?,
         };
         let repeat = bin.repeat.as_ref().map_or(Ok(1), |repeat| repeat.whole("repeat"))?;
@@ -226,7 +231,7 @@ impl<'a> Matcher<'a> {
             agrees &= Some(value.amount("value", units.value)?) == group.value;
         }
         for (name, amount) in items.resources.iter().flatten() {
-            let at = instance.resources().iter().position(|known| known == name);
+            let at = instance.resources().iter().position(|known| known.nfc().eq(name.nfc()));
             let at = at.ok_or_else(|| format!("the instance has no resource {}", quoted(name)))?;
             agrees &=
                 amount.amount("a resource", units.resource(at))? == group.demand.resources[at];

@@ -43,9 +43,10 @@ fn what_is_written_reads_back_as_valid() {
 
 #[test]
 fn a_foreign_solution_is_read_leniently_and_judged_strictly() {
-    let (named, _) = solved("id,class,size\na,1,6\nb,1,6\nc,2,3\n");
+    let (named, _) = solved("id,class,size\na,1,6\nb,1,6\nc,ä,3\n");
     let cases = [
         (r#"{"bins":[{"items":[{"ids":["a","c"]}]},{"items":[{"class":1,"size":6.0}]}]}"#, "ok"),
+        (r#"{"bins":[{"items":[{"class":"a\u0308","size":3}]}]}"#, "0 items of size 6"),
         (r#"{"bins":[{"items":[{"ids":["a","b"]}]}]}"#, "needs 12 of capacity"),
         (r#"{"bins":[{"items":[{"ids":["a"]}]},{"items":[{"ids":["a"]}]}]}"#, "packed too often"),
         (r#"{"bins":[{"items":[{"ids":["z"]}]}]}"#, "id \"z\" is not in the instance"),

@@ -204,7 +204,7 @@ mod tests {
 
     #[test]
     fn it_sees_that_load_and_slots_cannot_both_be_used_up() {
-        // A slot beside a class of 1 carries 55, and two other slots carry 100: 10 + 70 × 0.55.
+        // Ten bins pair a class of 1 with one of 55, and the other 70 × 55 need 38.5 bins.
         let instance = plain(100, Some(2), (0..90).map(|n| (n, 1, if n < 80 { 55 } else { 1 })));
         assert_eq!(bounds::cheap(&Problem::new(&instance)), 45);
         assert_eq!(bound(&instance), 49);

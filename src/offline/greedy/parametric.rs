@@ -18,13 +18,13 @@ struct Cursor {
     offset: u128,
 }
 
-/// Packs a plain problem. Returns `None` if the cut items alone exceed the limit on bins.
+/// Packs a problem with one bin type, sizes and slots. Returns `None` if the cut items alone exceed the limit on bins.
 pub(in crate::offline) fn parametric(
     problem: &Problem,
     meter: &mut Meter,
 ) -> Result<Option<Vec<Pattern>>, Stopped> {
     let capacity = problem.rooms[0].free[0];
-    let mut sets = Sets::new(problem, Window::Sliding, capacity);
+    let mut sets = Sets::new(problem, Window::Sliding, capacity, problem.rooms[0].slots);
     let mut cursors = vec![Cursor::default(); problem.members.len()];
     let mut patterns = Vec::new();
     while let Some(chosen) = sets.next_bin() {

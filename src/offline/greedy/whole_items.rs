@@ -9,20 +9,26 @@ use crate::offline::certificate::gcd;
 use crate::offline::problem::Problem;
 use crate::offline::stop::{Meter, Stopped};
 
-/// Packs a plain problem, whatever its limit on bins. Items with no class count as one class.
+/// Packs a problem in which only sizes and slots matter. Items with no class count as one class.
+///
+/// It uses up `types` in turn, and the last one whatever its limit. Each must hold every item.
 pub(in crate::offline) fn moving_window(
     problem: &Problem,
     window: Window,
+    types: &[usize],
     meter: &mut Meter,
 ) -> Result<Vec<Pattern>, Stopped> {
     // Capacity beyond the last multiple of the sizes' divisor cannot be filled.
     let unit = problem.groups().fold(0, |unit, group| gcd(problem.size(group), unit)).max(1);
-    let capacity = problem.rooms[0].free[0] / unit * unit;
-    let mut sets = Sets::new(problem, window, capacity);
+    let capacity = |bin_type: usize| problem.rooms[bin_type].free[0] / unit * unit;
+    let (mut limits, mut turn) = (problem.limits(), 0);
+    limits[types[types.len() - 1]] = u64::MAX;
+    let mut sets = Sets::new(problem, window, capacity(types[0]), problem.rooms[types[0]].slots);
     let mut left = problem.counts.clone();
     let mut patterns = Vec::new();
     while let Some(chosen) = sets.next_bin() {
-        let (mut room, mut items, mut repeat) = (capacity, Vec::new(), 1);
+        let bin_type = types[turn];
+        let (mut room, mut items, mut repeat) = (capacity(bin_type), Vec::new(), 1);
         for &(load, class) in &chosen {
             let members = problem.members[class].iter().filter(|&&group| left[group] > 0);
             let stock: Vec<_> = members.map(|&group| (group, left[group])).collect();
@@ -34,7 +40,8 @@ pub(in crate::offline) fn moving_window(
             }
             let (part, used) = closest_fill(problem, &stock, room);
             if chosen.len() == 1 {
-                repeat = part.iter().map(|&(group, count)| left[group] / count).min().unwrap_or(1);
+                let repeats = part.iter().map(|&(group, count)| left[group] / count);
+                repeat = repeats.fold(limits[bin_type], u64::min);
             }
             part.iter().for_each(|&(group, count)| left[group] -= count * repeat);
             if stock.iter().any(|&(group, _)| left[group] > 0) {
@@ -42,7 +49,12 @@ pub(in crate::offline) fn moving_window(
             }
             items.extend(part);
         }
-        patterns.push(Pattern::new(0, repeat, items));
+        patterns.push(Pattern::new(bin_type, repeat, items));
+        limits[bin_type] -= repeat;
+        if let Some(&next) = types.get(turn + 1).filter(|_| limits[bin_type] == 0) {
+            sets.reshape(capacity(next), problem.rooms[next].slots);
+            turn += 1;
+        }
     }
     Ok(patterns)
 }

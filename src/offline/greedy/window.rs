@@ -31,11 +31,15 @@ pub(super) struct Sets {
 }
 
 impl Sets {
-    pub(super) fn new(problem: &Problem, window: Window, capacity: u64) -> Self {
+    pub(super) fn new(problem: &Problem, window: Window, capacity: u64, slots: usize) -> Self {
         let classes = (0..problem.members.len()).filter(|&c| !problem.members[c].is_empty());
         let sets = classes.map(|class| (problem.class_load(class, 0), class)).collect();
-        let slots = problem.rooms[0].slots;
         Self { window, capacity: capacity.into(), slots, sets, resume: None }
+    }
+
+    /// Changes the shape of the bins from here on.
+    pub(super) fn reshape(&mut self, capacity: u64, slots: usize) {
+        (self.capacity, self.slots, self.resume) = (capacity.into(), slots, None);
     }
 
     /// Takes out the classes of the next bin. All but the last fit whole.
