@@ -8,7 +8,7 @@ use foldhash::HashMap;
 
 use super::index::{BinIndex, CopyIndex, Entry, Query, Rank, Room, grown};
 use super::rule::{Change, Rule};
-use super::{Bin, BinKey, ClassCopy, ClassKey, Need, Opening, Packing, RuleSettings};
+use super::{Bin, BinKey, ClassKey, Need, Opening, Packing, RuleSettings};
 
 /// What the indexes have been told of an accepting bin.
 #[derive(Clone, Copy, PartialEq)]
@@ -63,7 +63,7 @@ impl<R: Room> Fit<R> {
         Query { score_min: group, score_max: group, room }
     }
 
-    fn relist(&mut self, packing: &Packing, key: BinKey) {
+    pub fn relist(&mut self, packing: &Packing, key: BinKey) {
         let bin = packing.bin(key);
         let new = bin.accepting.then(|| self.listing(bin));
         let old = std::mem::replace(grown(&mut self.listings, key.0), new);
@@ -93,16 +93,26 @@ impl<R: Room> Fit<R> {
             self.relist(packing, bin);
         }
     }
-}
 
-impl<R: Room> Rule for Fit<R> {
-    fn choose(&mut self, packing: &Packing, need: Need) -> Option<BinKey> {
+    pub fn changed(&mut self, packing: &Packing, change: Change, is_addition: bool) {
+        self.copies.changed(packing, change, is_addition);
+        self.relist(packing, change.bin);
+    }
+
+    /// Best fit passes over bins with less than `room_min`. For first fit, it must be 0.
+    pub fn choose_with_room(
+        &mut self,
+        packing: &Packing,
+        need: Need,
+        room_min: u64,
+    ) -> Option<BinKey> {
         let demand = packing.class(need.class).demand.as_deref();
         let size_with_copy = need.size.saturating_add(demand.map_or(0, |demand| demand.size));
         if size_with_copy > self.size_max || (demand.is_some() && !self.has_class_demands) {
             self.widen(packing, size_with_copy, demand.is_some());
         }
         let mut beside = self.query(need.size, R::asked(need.size, [need.resources, None]));
+        beside.score_min = beside.score_min.max(room_min);
         let mut anew = beside;
         if let Some(demand) = demand {
             anew.room = R::asked(size_with_copy, [need.resources, Some(&demand.resources)]);
@@ -119,13 +129,19 @@ impl<R: Room> Rule for Fit<R> {
             return with_slot.map(|(_, bin)| bin);
         }
         beside.score_max = with_slot.map_or(beside.score_max, |(rank, _)| rank.score);
-        let entry = |copy: &ClassCopy| {
-            let listing = (*self.listings.get(copy.bin.0 as usize)?)?;
+        let entry = |_, bin: BinKey| {
+            let listing = (*self.listings.get(bin.0 as usize)?)?;
             (self.has_class_demands || !listing.has_free_slot).then_some(listing.entry)
         };
         let fits = |bin| packing.fits_beside_copy(bin, need);
         let with_copy = self.copies.first(packing, need.class, &beside, entry, fits);
         with_slot.into_iter().chain(with_copy).min().map(|(_, bin)| bin)
+    }
+}
+
+impl<R: Room> Rule for Fit<R> {
+    fn choose(&mut self, packing: &Packing, need: Need) -> Option<BinKey> {
+        self.choose_with_room(packing, need, 0)
     }
 
     fn opening(&self, _: &Packing, need: Need) -> Opening {
@@ -155,12 +171,10 @@ impl<R: Room> Rule for Fit<R> {
     }
 
     fn added(&mut self, packing: &Packing, change: Change) {
-        self.copies.added(change);
-        self.relist(packing, change.bin);
+        self.changed(packing, change, true);
     }
 
     fn removed(&mut self, packing: &Packing, change: Change) {
-        self.copies.removed(packing, change);
-        self.relist(packing, change.bin);
+        self.changed(packing, change, false);
     }
 }

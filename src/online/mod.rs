@@ -4,6 +4,7 @@
 //! and a `Placer` changes the first and keeps the second informed. Item ids and names stay in the
 //! pool.
 
+mod adaptive;
 mod fit;
 mod index;
 mod packing;
@@ -15,7 +16,7 @@ mod simulator;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use packing::{Bin, BinKey, ClassCopy, ClassKey, CopyKey, Limit, Need, Packing};
+pub(crate) use packing::{Bin, BinKey, ClassKey, CopyKey, Limit, Need, Packing};
 pub(crate) use placer::Placer;
 pub use policy::{Policy, UnknownPolicy};
 pub(crate) use rule::{Opening, RuleSettings};

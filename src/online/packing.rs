@@ -143,6 +143,17 @@ pub(crate) struct ClassCopy {
     place_in_class: u32,
 }
 
+/// Sums over all bins, accepting or not.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Totals {
+    /// The sizes of the items, without their classes' demands.
+    pub load: u128,
+    pub items: u64,
+    pub slots_used: u64,
+    /// Those that have a copy.
+    pub classes: u64,
+}
+
 /// Every bin is within its limits at all times: callers ask [`Packing::fits`] before they add.
 #[derive(Clone, Debug)]
 pub(crate) struct Packing {
@@ -151,6 +162,7 @@ pub(crate) struct Packing {
     copies: Vec<ClassCopy>,
     free_copies: Vec<CopyKey>,
     copy_by_place: HashMap<(BinKey, ClassKey), CopyKey>,
+    totals: Totals,
 }
 
 impl Default for Packing {
@@ -161,6 +173,7 @@ impl Default for Packing {
             copies: Vec::new(),
             free_copies: Vec::new(),
             copy_by_place: HashMap::default(),
+            totals: Totals::default(),
         }
     }
 }
@@ -176,6 +189,10 @@ impl Packing {
 
     pub fn copy(&self, copy: CopyKey) -> &ClassCopy {
         &self.copies[copy.0 as usize]
+    }
+
+    pub(super) fn totals(&self) -> &Totals {
+        &self.totals
     }
 
     /// The bins that a policy may choose, in no particular order. This scans.
@@ -282,7 +299,9 @@ impl Packing {
             None => self.copies.push(copy),
         }
         host.copies.push(key);
+        self.totals.classes += u64::from(of.copies.is_empty());
         of.copies.push(key);
+        self.totals.slots_used += u64::from(class != ClassKey::NONE);
         host.slots_used += u32::from(class != ClassKey::NONE);
         if let Some(demand) = &of.demand {
             host.charge(demand.size, Some(&demand.resources));
@@ -307,6 +326,8 @@ impl Packing {
         if let Some(moved) = of.copies.get(copy.place_in_class as usize) {
             self.copies[moved.0 as usize].place_in_class = copy.place_in_class;
         }
+        self.totals.classes -= u64::from(of.copies.is_empty());
+        self.totals.slots_used -= u64::from(copy.class != ClassKey::NONE);
         host.slots_used -= u32::from(copy.class != ClassKey::NONE);
         if let Some(demand) = &of.demand {
             host.refund(demand.size, Some(&demand.resources));
@@ -324,6 +345,8 @@ impl Packing {
         let copy = &mut self.copies[key.0 as usize];
         copy.load += need.size;
         copy.items += 1;
+        self.totals.load += u128::from(need.size);
+        self.totals.items += 1;
         self.classes[copy.class.0 as usize].load += u128::from(need.size);
         let bin = &mut self.bins[copy.bin.0 as usize];
         bin.items += 1;
@@ -334,6 +357,8 @@ impl Packing {
         let copy = &mut self.copies[key.0 as usize];
         copy.load -= need.size;
         copy.items -= 1;
+        self.totals.load -= u128::from(need.size);
+        self.totals.items -= 1;
         self.classes[copy.class.0 as usize].load -= u128::from(need.size);
         let bin = &mut self.bins[copy.bin.0 as usize];
         bin.items -= 1;

@@ -1,10 +1,11 @@
 //! A packing and its policy, kept in step.
 
+use super::adaptive::Adaptive;
 use super::fit::Fit;
-use super::index::VectorRoom;
+use super::index::{Room, VectorRoom};
 use super::rule::{Change, Rule};
 use super::scanning::Scanning;
-use super::{BinKey, ClassKey, CopyKey, Need, Opening, Packing, RuleSettings};
+use super::{BinKey, ClassKey, CopyKey, Need, Opening, Packing, Policy, RuleSettings};
 use crate::model::{Demand, Resources, Shape};
 
 /// The only way to change a [`Packing`]. It has no rule while a pool is being recovered, and then
@@ -42,12 +43,18 @@ impl Placer {
         let limits = |shape: Shape| shape.resources != Resources::UNLIMITED;
         let limits_resources = limits(settings.largest)
             || self.packing.accepting_bins().any(|(_, bin)| limits(bin.shape()));
-        if settings.scanning {
-            Box::new(Scanning(*settings))
-        } else if limits_resources {
-            Box::new(Fit::<VectorRoom>::new(settings))
+        if limits_resources {
+            self.new_rule_with::<VectorRoom>(settings)
         } else {
-            Box::new(Fit::<u64>::new(settings))
+            self.new_rule_with::<u64>(settings)
+        }
+    }
+
+    fn new_rule_with<R: Room>(&self, settings: &RuleSettings) -> Box<dyn Rule> {
+        match settings.policy {
+            Policy::Adaptive => Box::new(Adaptive::<R>::new(&self.packing, settings)),
+            _ if settings.scanning => Box::new(Scanning(*settings)),
+            _ => Box::new(Fit::<R>::new(settings)),
         }
     }
 

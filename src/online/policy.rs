@@ -11,7 +11,6 @@ use serde::{Deserialize, Serialize};
 #[non_exhaustive]
 pub enum Policy {
     /// FF*: the earliest opened bin that the item fits.
-    #[default]
     FirstFit,
     /// BF*: the bin that the item leaves the least room in; the earliest opened at a tie.
     BestFit,
@@ -25,11 +24,15 @@ pub enum Policy {
     BoundedBestFit,
     /// Next fit within each harmonic size interval, one interval for each open bin allowed.
     Harmonic,
+    /// Learns how popular the classes are and which sizes come, and places for what it expects.
+    #[default]
+    Adaptive,
 }
 
 impl Policy {
     /// Every policy.
     pub const ALL: &[Self] = &[
+        Self::Adaptive,
         Self::FirstFit,
         Self::BestFit,
         Self::Classify,
@@ -49,6 +52,7 @@ impl Policy {
             Self::BoundedFirstFit => "bounded-first-fit",
             Self::BoundedBestFit => "bounded-best-fit",
             Self::Harmonic => "harmonic",
+            Self::Adaptive => "adaptive",
         }
     }
 

@@ -17,11 +17,17 @@ impl Scanning {
         let first = bins.min_by_key(|(_, bin)| (if best_fit { bin.room() } else { 0 }, bin.order));
         first.map(|(key, _)| key)
     }
+
+    pub fn choose_with_room(&self, packing: &Packing, need: Need, room_min: u64) -> Option<BinKey> {
+        let takes =
+            |(key, bin): &(BinKey, &Bin)| bin.room() >= room_min && packing.fits(*key, need);
+        self.first(self.open(packing, need.size).filter(takes))
+    }
 }
 
 impl Rule for Scanning {
     fn choose(&mut self, packing: &Packing, need: Need) -> Option<BinKey> {
-        self.first(self.open(packing, need.size).filter(|&(bin, _)| packing.fits(bin, need)))
+        self.choose_with_room(packing, need, 0)
     }
 
     fn opening(&self, packing: &Packing, need: Need) -> Opening {

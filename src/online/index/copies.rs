@@ -3,7 +3,7 @@
 use super::forest::{Forest, Tree};
 use super::{Entry, Query, Rank, Room, grown};
 use crate::online::rule::Change;
-use crate::online::{BinKey, ClassCopy, ClassKey, CopyKey, Packing};
+use crate::online::{BinKey, ClassKey, CopyKey, Packing};
 
 /// A class with more copies than this gets a tree when it is next searched. Fewer are scanned.
 const COPIES_SCANNED_MAX: usize = if cfg!(test) { 4 } else { 12 };
@@ -58,19 +58,17 @@ impl<R: Room> CopyIndex<R> {
         }
     }
 
-    pub fn added(&mut self, change: Change) {
-        if change.whole_copy
-            && let Some(place) = self.place(change.class)
-        {
-            self.enlist(place, change.copy);
+    /// Follows copies as they begin and end.
+    #[inline]
+    pub fn changed(&mut self, packing: &Packing, change: Change, is_addition: bool) {
+        match change.whole_copy.then(|| self.place(change.class)).flatten() {
+            Some(place) if is_addition => self.enlist(place, change.copy),
+            Some(place) => self.ended(packing, place, change),
+            None => {}
         }
     }
 
-    pub fn removed(&mut self, packing: &Packing, change: Change) {
-        if !change.whole_copy {
-            return;
-        }
-        let Some(place) = self.place(change.class) else { return };
+    fn ended(&mut self, packing: &Packing, place: u32, change: Change) {
         self.forget(place, change.copy, change.bin);
         let left = &packing.class(change.class).copies;
         if left.len() <= COPIES_AT_RELEASE {
@@ -87,7 +85,7 @@ impl<R: Room> CopyIndex<R> {
         packing: &Packing,
         class: ClassKey,
         query: &Query<R>,
-        entry: impl Fn(&ClassCopy) -> Option<Entry<R>>,
+        entry: impl Fn(CopyKey, BinKey) -> Option<Entry<R>>,
         accept: impl Fn(BinKey) -> bool,
     ) -> Option<(Rank, BinKey)> {
         let copies = &packing.class(class).copies;
@@ -95,9 +93,10 @@ impl<R: Room> CopyIndex<R> {
             Some(place) => place,
             None if copies.len() > COPIES_SCANNED_MAX => self.begin_tree(class, copies),
             None => {
-                let allowed = copies.iter().map(|&copy| packing.copy(copy)).filter_map(|copy| {
-                    let entry = entry(copy).filter(|entry| query.allows(entry))?;
-                    accept(copy.bin).then_some((entry.rank, copy.bin))
+                let allowed = copies.iter().filter_map(|&copy| {
+                    let bin = packing.copy(copy).bin;
+                    let entry = entry(copy, bin).filter(|entry| query.allows(entry))?;
+                    accept(bin).then_some((entry.rank, bin))
                 });
                 return allowed.min_by_key(|&(rank, _)| rank);
             }
@@ -105,7 +104,7 @@ impl<R: Room> CopyIndex<R> {
         let IndexedClass { tree, stale } = &mut self.indexed[place as usize];
         while let Some(key) = stale.pop() {
             let copy = packing.copy(key);
-            self.forest.set(tree, key.0, entry(copy));
+            self.forest.set(tree, key.0, entry(key, copy.bin));
             let fresh = grown(&mut self.fresh, copy.bin.0);
             self.listed[key.0 as usize] = Listed::Fresh(fresh.len() as u32);
             fresh.push((key, place));

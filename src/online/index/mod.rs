@@ -40,7 +40,7 @@ impl<R: Room> Query<R> {
         Self { score_min: 0, score_max: u64::MAX, room }
     }
 
-    fn allows(&self, entry: &Entry<R>) -> bool {
+    pub fn allows(&self, entry: &Entry<R>) -> bool {
         (self.score_min..=self.score_max).contains(&entry.rank.score)
             && entry.room.may_cover(&self.room)
     }

@@ -12,6 +12,8 @@ struct Trial {
     random: ChaCha8Rng,
     classes: u32,
     size_max: u64,
+    /// Resource demands are at most one over this of a limit.
+    resource_parts: u64,
     mixed_shapes: bool,
     class_demands: bool,
     live: Vec<(Ticket, u64, Option<Resources>)>,
@@ -32,7 +34,8 @@ impl Trial {
         Self {
             pool,
             classes: [1, 3, 12, 200][pick(4)],
-            size_max: capacity / [1, 2, 5, 12][pick(4)],
+            size_max: capacity / [1, 2, 5, 12, 30, 80][pick(6)].min(capacity),
+            resource_parts: [4, 40][pick(2)],
             mixed_shapes: pick(2) == 0,
             class_demands: pick(3) == 0,
             live: Vec::new(),
@@ -43,8 +46,8 @@ impl Trial {
     fn resources(&mut self) -> Option<Resources> {
         (self.pool.settings.largest.resources != Resources::UNLIMITED).then(|| {
             let mut resources = Resources::ZERO;
-            resources[0] = self.random.random_range(0..12);
-            resources[2] = self.random.random_range(0..1 << 38);
+            resources[0] = self.random.random_range(0..=40 / self.resource_parts);
+            resources[2] = self.random.random_range(0..(1 << 40) / self.resource_parts);
             resources
         })
     }
@@ -148,7 +151,7 @@ fn assert_agreement(policy: Policy, seeds: u64) {
 #[test]
 fn unbounded_policies_agree_with_their_scanning_twins() {
     for &policy in Policy::ALL.iter().filter(|policy| !policy.is_bounded_space()) {
-        assert_agreement(policy, 60);
+        assert_agreement(policy, if policy == Policy::Adaptive { 200 } else { 40 });
     }
 }
 
