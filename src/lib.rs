@@ -35,6 +35,9 @@ pub mod proto;
 #[cfg(feature = "daemon")]
 mod store;
 
+#[cfg(all(test, feature = "daemon"))]
+mod test_authority;
+
 pub mod workload;
 
 #[cfg(feature = "cli")]

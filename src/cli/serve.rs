@@ -43,6 +43,8 @@ pub(super) struct Arguments {
     /// A level such as debug, or a filter such as warn,packd=info [default: info]
     #[arg(long, value_name = "LEVEL", env = "PACKD_LOG_LEVEL")]
     log_level: Option<String>,
+    #[command(flatten)]
+    access: super::credentials::AccessFlags,
 }
 
 impl Arguments {
@@ -59,6 +61,7 @@ impl Arguments {
         if memory || data_dir.is_some() {
             (config.memory, config.data_dir) = (memory, data_dir);
         }
+        self.access.apply(&mut config.access);
         config.listen = self.listen.unwrap_or(config.listen);
         config.http = self.http.unwrap_or(config.http);
         config.default_pool.capacity = self.capacity;
@@ -90,6 +93,11 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<()> {
     start_logging(&config.log)?;
     tokio::runtime::Runtime::new()?.block_on(async {
         let mut signals = Signals::listen()?;
+        // Those who send SIGHUP mean "reload", which the daemon does unasked.
+        #[cfg(unix)]
+        if config.access.has_files() {
+            drop(tokio::signal::unix::signal(tokio::signal::unix::SignalKind::hangup())?);
+        }
         let daemon = tokio::select! {
             started = Daemon::start(config) => started?,
             () = signals.next() => return Ok(()),

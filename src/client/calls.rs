@@ -8,7 +8,7 @@ use tonic::codegen::http::uri::PathAndQuery;
 use tonic::{Request, Status};
 use tonic_prost::ProstCodec;
 
-use super::retry::Backoff;
+use super::retry::{Backoff, was_never_sent};
 use super::{Client, Error};
 use crate::proto::*;
 
@@ -116,11 +116,17 @@ impl Client {
     /// While the daemon is unavailable the call is repeated, except for those whose second answer
     /// would mislead: `CreatePool`, `DeletePool`, `Reoptimize`, `ApplyPlan` and `CancelPlan`.
     pub async fn call<R: Call>(&self, request: R) -> Result<R::Response, Error> {
+        let client = self.operation();
         if R::REPEATABLE {
-            return Backoff::default().run(self, || self.call_once(request.clone())).await;
+            return Backoff::default().run(&client, || client.call_once(request.clone())).await;
         }
-        let answer = self.call_once(request).await;
-        answer.map_err(|status| Error::from_status(&self.settings.address, status))
+        for _ in 1..client.link.address_count() {
+            match client.call_once(request.clone()).await {
+                Err(status) if was_never_sent(&status) => client.link.move_on(),
+                answer => return answer.map_err(|status| client.note_failure(status)),
+            }
+        }
+        client.call_once(request).await.map_err(|status| client.note_failure(status))
     }
 
     async fn call_once<R: Call>(&self, request: R) -> Result<R::Response, Status> {

@@ -5,8 +5,11 @@ use tonic::{Code, Status};
 #[non_exhaustive]
 pub enum Error {
     /// The address is malformed.
-    #[error("{0:?} is not an address: give HOST:PORT or http://HOST:PORT")]
+    #[error("{0:?} is not an address: give HOST:PORT, http://HOST:PORT or https://HOST:PORT")]
     Address(String),
+    /// The token or a certificate cannot be used.
+    #[error("{0}")]
+    Credentials(String),
     /// The daemon could not be reached in time. What was unanswered may have taken effect.
     #[error("cannot reach packd at {address}: {cause}")]
     #[non_exhaustive]
@@ -28,7 +31,7 @@ impl Error {
     /// The gRPC code that fits the error.
     pub fn code(&self) -> Code {
         match self {
-            Self::Address(_) => Code::InvalidArgument,
+            Self::Address(_) | Self::Credentials(_) => Code::InvalidArgument,
             Self::Unreachable { .. } => Code::Unavailable,
             Self::Status(status) => status.code(),
             Self::Closed => Code::Cancelled,
@@ -36,9 +39,7 @@ impl Error {
     }
 
     pub(super) fn unreachable(address: &str, error: &(dyn std::error::Error + 'static)) -> Self {
-        // The outer layers say only "transport error".
-        let root = std::iter::successors(Some(error), |error| error.source()).last();
-        Self::Unreachable { address: address.to_owned(), cause: root.unwrap_or(error).to_string() }
+        Self::Unreachable { address: address.to_owned(), cause: root_cause(error) }
     }
 
     /// A status has a source only if this side made it, from a fault of the connection.
@@ -48,4 +49,9 @@ impl Error {
             None => Self::Status(status),
         }
     }
+}
+
+/// The outer layers of an error say only "transport error".
+pub(crate) fn root_cause(error: &(dyn std::error::Error + 'static)) -> String {
+    std::iter::successors(Some(error), |error| error.source()).last().unwrap_or(error).to_string()
 }

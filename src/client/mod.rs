@@ -19,9 +19,10 @@
 //! ```
 
 mod calls;
-mod error;
+pub(crate) mod error;
+pub(crate) mod link;
 mod pack;
-mod retry;
+pub(crate) mod retry;
 mod watch;
 mod window;
 
@@ -29,7 +30,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use tonic::client::Grpc;
-use tonic::transport::{Channel, Endpoint};
+use tonic::transport::{Certificate, Identity};
 
 pub use calls::{Call, Listing, Pages};
 pub use error::Error;
@@ -38,6 +39,7 @@ pub use tonic::Code;
 pub use watch::Watch;
 
 use crate::proto::ItemSpec;
+use link::{Credentials, Link, Transport};
 
 /// The metadata by which a `Pack` stream names the stream that it replaces.
 pub(crate) const STREAM_KEY: &str = "packd-stream-key";
@@ -48,7 +50,7 @@ const RESPONSE_BYTES_MAX: usize = 256 << 20;
 /// A connection to a daemon. Clones share it, and it is made again whenever it breaks.
 #[derive(Clone, Debug)]
 pub struct Client {
-    channel: Channel,
+    link: Link,
     settings: Arc<Builder>,
 }
 
@@ -57,13 +59,18 @@ pub struct Client {
 #[must_use]
 pub struct Builder {
     address: String,
+    credentials: Credentials,
     retry_for: Duration,
     window: usize,
     overlap_releases: bool,
 }
 
 impl Client {
-    /// Connects with the default settings to `HOST:PORT` or `http://HOST:PORT`.
+    /// Connects with the default settings to `HOST:PORT`, `http://HOST:PORT` or
+    /// `https://HOST:PORT`.
+    ///
+    /// For a cluster, give several addresses with commas between. The client uses one at a time,
+    /// and goes on to the next when that is unavailable.
     pub async fn connect(address: impl Into<String>) -> Result<Self, Error> {
         Self::builder(address).connect().await
     }
@@ -72,16 +79,22 @@ impl Client {
     pub fn builder(address: impl Into<String>) -> Builder {
         Builder {
             address: address.into(),
+            credentials: Credentials::default(),
             retry_for: Duration::from_secs(30),
             window: 16_384,
             overlap_releases: false,
         }
     }
 
+    /// The client for one call or stream, with all of its attempts.
+    fn operation(&self) -> Self {
+        Self { link: self.link.for_operation(), settings: Arc::clone(&self.settings) }
+    }
+
     /// Every call starts here.
-    async fn grpc(&self) -> Result<Grpc<Channel>, tonic::Status> {
+    async fn grpc(&self) -> Result<Grpc<Transport>, tonic::Status> {
         let mut grpc =
-            Grpc::new(self.channel.clone()).max_decoding_message_size(RESPONSE_BYTES_MAX);
+            Grpc::new(self.link.transport()).max_decoding_message_size(RESPONSE_BYTES_MAX);
         grpc.ready().await.map_err(|error| tonic::Status::from_error(error.into()))?;
         Ok(grpc)
     }
@@ -108,51 +121,34 @@ impl Builder {
         Self { overlap_releases, ..self }
     }
 
-    /// Connects. This first attempt is not repeated, so that a wrong address fails at once.
-    pub async fn connect(self) -> Result<Client, Error> {
-        let channel = endpoint(&self.address)?
-            .connect_timeout(Duration::from_secs(5))
-            .http2_keep_alive_interval(Duration::from_secs(10))
-            .keep_alive_timeout(Duration::from_secs(10))
-            .initial_stream_window_size(2 << 20)
-            // So large that streams which nobody reads cannot stall the others.
-            .initial_connection_window_size(1 << 30)
-            .connect()
-            .await
-            .map_err(|cause| Error::unreachable(&self.address, &cause))?;
-        Ok(Client { channel, settings: Arc::new(self) })
+    /// Sends a bearer token with every call.
+    pub fn token(mut self, token: impl Into<String>) -> Self {
+        self.credentials.token = Some(token.into());
+        self
     }
-}
 
-fn endpoint(address: &str) -> Result<Endpoint, Error> {
-    let url =
-        if address.contains("://") { address.to_owned() } else { format!("http://{address}") };
-    let usable = |endpoint: &Endpoint| {
-        let uri = endpoint.uri();
-        let has_host = uri.host().is_some_and(|host| !host.is_empty());
-        uri.scheme_str() == Some("http") && has_host && uri.port().is_some() && uri.path() == "/"
-    };
-    Endpoint::from_shared(url).ok().filter(usable).ok_or_else(|| Error::Address(address.to_owned()))
+    /// Uses TLS, and trusts these PEM certificates in place of the system's.
+    pub fn ca_certificate(mut self, pem: impl AsRef<[u8]>) -> Self {
+        self.credentials.authorities = Some(Certificate::from_pem(pem));
+        self
+    }
+
+    /// Uses mutual TLS, with this PEM certificate chain and private key.
+    pub fn identity(mut self, certificate: impl AsRef<[u8]>, key: impl AsRef<[u8]>) -> Self {
+        self.credentials.identity = Some(Identity::from_pem(certificate, key));
+        self
+    }
+
+    /// Connects. Each address is tried only once, so that a wrong one fails at once.
+    pub async fn connect(self) -> Result<Client, Error> {
+        let link = Link::connect(&self.address, &self.credentials).await?;
+        Ok(Client { link, settings: Arc::new(self) })
+    }
 }
 
 impl ItemSpec {
     /// An item with no other attributes. An empty `class_id` means that it has no class.
     pub fn new(id: impl Into<String>, class_id: impl Into<String>, size: u64) -> Self {
         Self { id: id.into(), class_id: class_id.into(), size, ..Self::default() }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn an_address_needs_a_host_and_a_port() {
-        for good in ["localhost:1", "http://127.0.0.1:7070", "http://[::1]:7070/"] {
-            assert!(endpoint(good).is_ok(), "{good}");
-        }
-        for bad in ["", "localhost", ":7070", "a b:1", "ftp://a:1", "a:1/pools", "a:70000"] {
-            assert!(matches!(endpoint(bad), Err(Error::Address(_))), "{bad}");
-        }
     }
 }

@@ -43,11 +43,11 @@ impl Client {
             wakers: Wakers::default(),
         };
         let shared = Arc::new(Shared {
-            client: self.clone(),
+            client: self.operation(),
             key: format!("{:016x}{:016x}", random(), random()),
             state: Mutex::new(state),
         });
-        let responses = Backoff::default().run(self, || shared.open()).await?;
+        let responses = Backoff::default().run(&shared.client, || shared.open()).await?;
         let sender = PackSender {
             shared: shared.clone(),
             request: PackRequest { pool: pool.into(), operation: None },

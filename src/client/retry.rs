@@ -21,7 +21,7 @@ pub(super) struct Backoff {
 impl Backoff {
     /// Waits until it is time to try again after `failure`, or gives the error to end with.
     pub async fn wait(&mut self, client: &Client, failure: Status) -> Result<(), Error> {
-        let error = Error::from_status(&client.settings.address, failure);
+        let error = client.note_failure(failure);
         let spent = self.since.get_or_insert_with(Instant::now).elapsed();
         let left = client.settings.retry_for.saturating_sub(spent);
         if error.code() != Code::Unavailable || left.is_zero() {
@@ -47,6 +47,23 @@ impl Backoff {
             }
         }
     }
+}
+
+impl Client {
+    /// The error for a failed attempt. If the daemon was unavailable, the next goes elsewhere.
+    pub(super) fn note_failure(&self, failure: Status) -> Error {
+        let error = Error::from_status(&self.settings.address, failure);
+        if error.code() == Code::Unavailable {
+            self.link.move_on();
+        }
+        error
+    }
+}
+
+/// Whether an attempt failed before any of it was sent.
+pub(crate) fn was_never_sent(error: &(dyn std::error::Error + 'static)) -> bool {
+    let mut causes = std::iter::successors(Some(error), |error| error.source());
+    causes.any(|cause| cause.is::<tonic::ConnectError>())
 }
 
 /// A number from the standard library's hash keys, which the operating system seeds.

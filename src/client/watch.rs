@@ -31,7 +31,7 @@ impl Client {
         after_revision: Option<u64>,
     ) -> Result<Watch, Error> {
         let request = WatchRequest { pool: pool.into(), after_revision };
-        let mut source = Source { client: self.clone(), request, stream: None };
+        let mut source = Source { client: self.operation(), request, stream: None };
         let first = source.next().await?;
         let responses = stream::try_unfold(source, |mut source| async {
             Ok(Some((source.next().await?, source)))

@@ -5,22 +5,29 @@ use std::sync::Arc;
 use axum::Router;
 use axum::extract::State;
 use axum::http::{StatusCode, header};
+use axum::middleware::from_fn_with_state;
 use axum::response::IntoResponse;
 use axum::routing::get;
 use tokio::net::TcpListener;
 
+use super::access::http::{Gate, gate};
+use super::access::{Port, Protocol};
 use super::registry::Registry;
 
 pub(super) async fn serve(listener: TcpListener, registry: Arc<Registry>) {
+    let context = Arc::clone(registry.context());
+    let on_loopback =
+        listener.local_addr().is_ok_and(|local| local.ip().to_canonical().is_loopback());
     let routes = Router::new()
         .route("/", get("packd\n\n/metrics\n/healthz\n/readyz\n"))
         .route("/healthz", get("ok\n"))
         .route("/readyz", get(ready))
         .route("/metrics", get(metrics))
         .with_state(registry);
-    if let Err(error) = axum::serve(listener, routes).await {
-        tracing::error!(%error, "the HTTP server failed");
-    }
+    let access = Arc::clone(&context.access);
+    let routes = routes.layer(from_fn_with_state(Gate { context, on_loopback }, gate));
+    let port = Port { access, protocol: Protocol::Http, routes, closing: Default::default() };
+    port.serve(listener).await;
 }
 
 async fn ready(State(registry): State<Arc<Registry>>) -> (StatusCode, String) {

@@ -103,6 +103,8 @@ pub(super) struct Metrics {
     pub reoptimize_seconds: Histogram,
     pub pool_failures: Counter,
     pub unknown_pool_refusals: Counter,
+    unauthenticated: Counter,
+    forbidden: Counter,
 }
 
 impl Metrics {
@@ -125,8 +127,14 @@ impl Metrics {
                 describe_counter!(name, help);
                 counter!(name)
             };
+            let denials = |reason: &'static str| {
+                describe_counter!("packd_access_denials_total", "Requests that were not let in.");
+                counter!("packd_access_denials_total", "reason" => reason)
+            };
             Self {
                 registry: recorder.handle(),
+                unauthenticated: denials("unauthenticated"),
+                forbidden: denials("permission_denied"),
                 stream_seconds: request("stream"),
                 call_seconds: request("unary"),
                 sync_seconds: timing(
@@ -156,6 +164,11 @@ impl Metrics {
         })
     }
 
+    pub fn count_denial(&self, status: &tonic::Status) {
+        let is_known = status.code() == tonic::Code::PermissionDenied;
+        if is_known { &self.forbidden } else { &self.unauthenticated }.increment(1);
+    }
+
     /// Histograms keep their samples until they are sorted into buckets, scraped or not.
     pub async fn keep_up(&self) {
         loop {
@@ -172,6 +185,11 @@ pub(super) fn render(registry: &Registry) -> String {
     metrics::with_local_recorder(&recorder, || {
         let streams = context.limits.streams_max - context.streams.available_permits();
         set_gauge("packd_streams", "Open Pack and Watch streams.", Vec::new(), streams as f64);
+        let connections = context.access.connections.count() as f64;
+        set_gauge("packd_connections", "Open connections, on both ports.", Vec::new(), connections);
+        let failed = u8::from(context.access.reload_failed()).into();
+        let help = "Whether a token or certificate file is bad, so that an older one is in force.";
+        set_gauge("packd_access_reload_failed", help, Vec::new(), failed);
         let version = vec![Label::new("version", env!("CARGO_PKG_VERSION"))];
         set_gauge("packd_build_info", "Always 1; the label is the version.", version, 1.0);
         registry.all().iter().for_each(|pool| record_pool(pool));

@@ -11,6 +11,7 @@
 //! # }
 //! ```
 
+mod access;
 mod config;
 mod grpc;
 mod handle;
@@ -36,6 +37,7 @@ use tokio::sync::Semaphore;
 use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
+pub use access::AccessConfig;
 pub use config::{Config, ConfigError, Limits, LogConfig, LogFormat, PoolOverrides};
 
 use crate::store::{EmbeddedStore, MemoryStore, Store};
@@ -76,6 +78,7 @@ pub enum DaemonError {
 
 /// What every part of a daemon can reach.
 struct Context {
+    access: Arc<access::Access>,
     limits: Limits,
     store: Arc<dyn Store>,
     metrics: metrics::Metrics,
@@ -122,7 +125,12 @@ impl Daemon {
     async fn start_on(config: Config, store: Arc<dyn Store>) -> Result<Self, DaemonError> {
         let (grpc_listener, grpc_address) = listen(&config.listen).await?;
         let (http_listener, http_address) = listen(&config.http).await?;
+        let access = access::Access::new(config.access.clone(), &config.limits);
+        let access = Arc::new(access.map_err(ConfigError)?);
+        access.check_exposure(grpc_address).map_err(ConfigError)?;
+        access.check_exposure(http_address).map_err(ConfigError)?;
         let context = Arc::new(Context {
+            access,
             store,
             metrics: metrics::Metrics::new(),
             workers: reoptimizer::Workers::default(),
@@ -135,6 +143,7 @@ impl Daemon {
         let (mut grpc, mut background) = (JoinSet::new(), JoinSet::new());
         grpc.spawn(grpc::serve(grpc_listener, Arc::clone(&registry)));
         background.spawn(http::serve(http_listener, Arc::clone(&registry)));
+        background.spawn(Arc::clone(&context.access).follow_files());
         background.spawn(async move { context.metrics.keep_up().await });
         let daemon = Self {
             grpc_address,

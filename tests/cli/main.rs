@@ -1,6 +1,9 @@
 //! Tests that run the `packd` binary. Each command has a module, and all share one link.
 #![cfg(feature = "cli")]
 
+mod access;
+#[path = "../../src/test_authority.rs"]
+mod authority;
 mod daemon;
 mod demo;
 mod examples;

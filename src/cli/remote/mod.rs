@@ -17,7 +17,7 @@ use anyhow::{Result, anyhow};
 use clap::{Args, Subcommand};
 use prost::{Message, Name};
 
-use crate::client::{Call, Client, Error, Listing};
+use crate::client::{Builder, Call, Client, Error, Listing};
 use output::{escape, print, to_json};
 
 /// The most entries that the daemon takes in one request.
@@ -52,7 +52,7 @@ pub(super) struct Arguments<Action: Subcommand> {
 #[derive(Args)]
 #[command(next_help_heading = "Daemon")]
 struct Target {
-    /// The daemon's gRPC address
+    /// The daemon's gRPC address; for a cluster, several with commas between
     #[arg(long, global = true, env = "PACKD_SERVER", value_name = "URL")]
     #[arg(default_value = "http://127.0.0.1:7070")]
     server: String,
@@ -62,6 +62,8 @@ struct Target {
     /// Print JSON, for programs
     #[arg(long, global = true)]
     json: bool,
+    #[command(flatten)]
+    credentials: super::credentials::Credentials,
 }
 
 pub(super) fn run(command: Command) -> Result<()> {
@@ -80,11 +82,9 @@ pub(super) fn run(command: Command) -> Result<()> {
 
 impl Target {
     async fn connect(self) -> Result<Remote> {
-        match Client::builder(self.server).retry_for(Duration::from_secs(10)).connect().await {
-            Ok(client) => Ok(Remote { client, pool: self.pool, json: self.json }),
-            Err(error @ Error::Address(_)) => Err(super::UsageError(error.to_string()).into()),
-            Err(error) => Err(anyhow!("{error}; start one with `packd serve`, or give --server")),
-        }
+        let patient = |client: Builder| client.retry_for(Duration::from_secs(10));
+        let client = self.credentials.connect(&self.server, patient).await?;
+        Ok(Remote { client, pool: self.pool, json: self.json })
     }
 }
 

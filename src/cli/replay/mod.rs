@@ -55,6 +55,8 @@ pub(super) struct Arguments {
     shape: BinArguments,
     #[command(flatten)]
     file: FileArguments,
+    #[command(flatten)]
+    credentials: super::credentials::Credentials,
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -10,8 +10,8 @@ use serde::Deserialize;
 pub(super) use pools::DeclaredPool;
 pub use pools::PoolOverrides;
 
-use super::DEFAULT_POOL;
 use super::registry::check_pool_name;
+use super::{AccessConfig, DEFAULT_POOL};
 use crate::pool::PoolConfig;
 
 /// The settings of a daemon. `config/packd.toml` explains each.
@@ -31,6 +31,8 @@ pub struct Config {
     pub shutdown_seconds: f64,
     /// How the `packd` binary logs. A program that embeds the daemon sets up `tracing` itself.
     pub log: LogConfig,
+    /// TLS and tokens.
+    pub access: AccessConfig,
     /// Limits on what clients may ask for.
     pub limits: Limits,
     /// Changes to the pool "default", on top of the file's or else the stored settings.
@@ -48,6 +50,7 @@ impl Default for Config {
             memory: false,
             shutdown_seconds: 10.0,
             log: LogConfig::default(),
+            access: AccessConfig::default(),
             limits: Limits::default(),
             default_pool: PoolOverrides::default(),
             pools: BTreeMap::new(),
@@ -92,6 +95,10 @@ pub struct Limits {
     pub pools_max: usize,
     /// The most `Pack` and `Watch` streams at once.
     pub streams_max: usize,
+    /// The most connections, over both ports. At the limit, idle ones are closed to make room.
+    pub connections_max: usize,
+    /// How long a TLS handshake, and then the headers of a request, may take.
+    pub handshake_seconds: f64,
     /// The largest gRPC request.
     pub message_bytes_max: usize,
     /// How much of each pool's history is kept in memory for watchers.
@@ -105,6 +112,8 @@ impl Default for Limits {
         Self {
             pools_max: 4096,
             streams_max: 10_000,
+            connections_max: 10_000,
+            handshake_seconds: 10.0,
             message_bytes_max: 4 << 20,
             watch_history_bytes: 16 << 20,
             journal_bytes_min: 4 << 20,
@@ -115,10 +124,10 @@ impl Default for Limits {
 /// A config that cannot be read or is not valid. The text names the place and the cause.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
-pub struct ConfigError(String);
+pub struct ConfigError(pub(super) String);
 
 impl Config {
-    /// Reads a TOML file. A relative `data_dir` is taken from the file's folder.
+    /// Reads a TOML file. Relative paths are taken from the file's folder.
     pub fn from_file(path: &Path) -> Result<Self, ConfigError> {
         let in_file =
             |cause: &dyn std::fmt::Display| ConfigError(format!("{}: {cause}", path.display()));
@@ -136,6 +145,7 @@ impl Config {
         let mut config = Self::from_toml(&text).map_err(|error| in_file(&error))?;
         let folder = path.parent().unwrap_or(Path::new(""));
         config.data_dir = config.data_dir.map(|directory| folder.join(directory));
+        config.access.start_paths_from(folder);
         Ok(config)
     }
 
@@ -163,9 +173,16 @@ impl Config {
             )));
         }
         let limits = &self.limits;
+        if !(0.01..=3600.0).contains(&limits.handshake_seconds) {
+            let seconds = limits.handshake_seconds;
+            return Err(ConfigError(format!(
+                "limits.handshake_seconds is {seconds}; it must be from 0.01 to 3600"
+            )));
+        }
         for (name, value, least) in [
             ("pools_max", limits.pools_max, 1),
             ("streams_max", limits.streams_max, 1),
+            ("connections_max", limits.connections_max, 1),
             ("message_bytes_max", limits.message_bytes_max, 1024),
         ] {
             if !(least..=1 << 28).contains(&value) {

@@ -6,24 +6,27 @@ mod pack;
 mod packer;
 mod planner;
 mod pools;
+mod route;
 mod watch;
 
 use std::sync::Arc;
 use std::time::Duration;
 
+use axum::middleware::from_fn_with_state;
 use tokio::net::TcpListener;
 use tokio::sync::OwnedSemaphorePermit;
 use tokio::time::Instant;
+use tokio_util::sync::CancellationToken;
 use tonic::server::NamedService;
 use tonic::service::Routes;
-use tonic::transport::Server;
-use tonic::transport::server::TcpIncoming;
 use tonic::{Response, Status};
 use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
 
 pub(super) use fence::Fences;
 
+use super::access::grpc::gate;
+use super::access::{Port, Protocol};
 use super::registry::Registry;
 use crate::pool::Pool;
 use crate::proto::FILE_DESCRIPTOR_SET;
@@ -34,10 +37,6 @@ use crate::proto::pools_server::PoolsServer;
 
 /// The most entries in the list of one request.
 const ENTRIES_MAX: usize = 10_000;
-const STREAM_WINDOW_BYTES: u32 = 1 << 20;
-/// Several times a stream's, so that a few stalled streams do not stall their connection.
-const CONNECTION_WINDOW_BYTES: u32 = 16 << 20;
-const KEEPALIVE_INTERVAL: Duration = Duration::from_secs(30);
 const HEALTH_INTERVAL: Duration = Duration::from_millis(250);
 
 type Reply<T> = Result<Response<T>, Status>;
@@ -85,19 +84,15 @@ pub(super) async fn serve(listener: TcpListener, registry: Arc<Registry>) {
         Ok(routes) => routes.add_service(health),
         Err(error) => return tracing::error!(%error, "gRPC reflection cannot be built"),
     };
-    let draining = registry.context().draining.clone();
-    let server = Server::builder()
-        .initial_stream_window_size(STREAM_WINDOW_BYTES)
-        .initial_connection_window_size(CONNECTION_WINDOW_BYTES)
-        .http2_keepalive_interval(Some(KEEPALIVE_INTERVAL))
-        .add_routes(routes)
-        .serve_with_incoming_shutdown(
-            TcpIncoming::from(listener).with_nodelay(Some(true)),
-            report_health(&reporter, &registry, draining.cancelled()),
-        );
-    if let Err(error) = server.await {
-        tracing::error!(%error, "the gRPC server failed");
-    }
+    let context = registry.context();
+    let routes = routes.prepare().into_axum_router();
+    let routes = routes.layer(from_fn_with_state(Arc::clone(context), gate));
+    let (access, closing) = (Arc::clone(&context.access), CancellationToken::new());
+    let port = Port { access, protocol: Protocol::Grpc, routes, closing: closing.clone() };
+    tokio::join!(port.serve(listener), async {
+        report_health(&reporter, &registry, context.draining.cancelled()).await;
+        closing.cancel();
+    });
 }
 
 fn routes(registry: &Arc<Registry>) -> Result<Routes, tonic_reflection::server::Error> {

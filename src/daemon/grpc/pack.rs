@@ -16,8 +16,9 @@ use tokio::time::Instant;
 use tonic::{Code, Status, Streaming};
 
 use super::fence::Claim;
+use super::route::Route;
 use crate::daemon::handle::Answer;
-use crate::daemon::registry::{Registry, or_default};
+use crate::daemon::registry::or_default;
 use crate::daemon::status;
 use crate::daemon::wire::items;
 use crate::pool::{Placement, Pool, Refusal, RefusalReason};
@@ -33,13 +34,13 @@ const GROUPS_IN_FLIGHT: usize = 16;
 type Answers = BoxFuture<'static, Result<Vec<PackResponse>, Status>>;
 
 pub(super) fn start(
-    registry: Arc<Registry>,
+    route: Route,
     input: Streaming<PackRequest>,
     permit: OwnedSemaphorePermit,
     claim: Option<Claim>,
 ) -> Responses {
     let (queue, groups) = mpsc::channel(GROUPS_IN_FLIGHT);
-    let reading = read(registry, input, queue);
+    let reading = read(route, input, queue);
     match claim {
         Some(claim) => tokio::spawn(claim.guard(reading)),
         None => tokio::spawn(reading),
@@ -47,12 +48,8 @@ pub(super) fn start(
     Responses { groups, awaited: None, ready: Vec::new().into_iter(), _permit: permit }
 }
 
-async fn read(
-    registry: Arc<Registry>,
-    mut input: Streaming<PackRequest>,
-    queue: mpsc::Sender<Answers>,
-) {
-    let draining = registry.context().draining.clone();
+async fn read(mut route: Route, mut input: Streaming<PackRequest>, queue: mpsc::Sender<Answers>) {
+    let draining = route.registry.context().draining.clone();
     let mut ended = std::pin::pin!(async {
         tokio::select! {
             () = draining.cancelled() => {}
@@ -81,7 +78,7 @@ async fn read(
             next = if has_room { input.next().now_or_never() } else { None };
         };
         if !group.is_empty() {
-            place.send(submit(&registry, group).await);
+            place.send(submit(&mut route, group).await);
         }
         match end {
             None => {}
@@ -93,12 +90,12 @@ async fn read(
 }
 
 /// Queues a group, as one job for each pool that it names.
-async fn submit(registry: &Arc<Registry>, group: Vec<PackRequest>) -> Answers {
-    let (began, context) = (Instant::now(), Arc::clone(registry.context()));
+async fn submit(route: &mut Route, group: Vec<PackRequest>) -> Answers {
+    let (began, context) = (Instant::now(), Arc::clone(route.registry.context()));
     let (parts, order) = split_by_pool(group);
     let mut jobs = Vec::with_capacity(parts.len());
     for part in parts {
-        jobs.push(submit_part(registry, part).await);
+        jobs.push(submit_part(route, part).await);
     }
     Box::pin(async move {
         let mut answers = try_join_all(jobs.into_iter().map(Part::answers)).await?;
@@ -143,17 +140,22 @@ impl Part {
     }
 }
 
-async fn submit_part(registry: &Registry, requests: Vec<PackRequest>) -> Part {
-    match registry.get(&requests[0].pool) {
+async fn submit_part(route: &mut Route, requests: Vec<PackRequest>) -> Part {
+    match route.find(&requests[0].pool) {
         Ok(pool) => {
             let job = |pool: &mut Pool| {
                 requests.into_iter().map(|request| execute(pool, request)).collect()
             };
             Part::Queued(pool.submit(job).await)
         }
-        Err(error) if error.code() == Code::NotFound => {
-            registry.context().metrics.unknown_pool_refusals.increment(requests.len() as u64);
-            let reason = proto::RefusalReason::UnknownPool.into();
+        Err(error) if matches!(error.code(), Code::NotFound | Code::PermissionDenied) => {
+            let reason = if error.code() == Code::NotFound {
+                let metrics = &route.registry.context().metrics;
+                metrics.unknown_pool_refusals.increment(requests.len() as u64);
+                proto::RefusalReason::UnknownPool.into()
+            } else {
+                proto::RefusalReason::PermissionDenied.into()
+            };
             let refused = proto::Refused {
                 reason,
                 message: error.message().to_owned(),

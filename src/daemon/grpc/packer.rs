@@ -3,7 +3,9 @@
 use futures_util::stream::BoxStream;
 use tonic::{Request, Response, Status, Streaming};
 
+use super::route::Route;
 use super::{Reply, Service, check_entries, pack, watch};
+use crate::daemon::access::Grant;
 use crate::daemon::listing::page;
 use crate::daemon::status::quoted;
 use crate::daemon::wire::{self, items};
@@ -20,9 +22,10 @@ impl Packer for Service {
     async fn pack(&self, request: Request<Streaming<PackRequest>>) -> Reply<Self::PackStream> {
         self.0.check_started()?;
         let permit = self.admit_stream()?;
-        let (metadata, _, input) = request.into_parts();
+        let (metadata, extensions, input) = request.into_parts();
+        let route = Route::new(self.0.clone(), Grant::of(&extensions)?);
         let claim = self.0.context().fences.claim(&metadata).await?;
-        Ok(Response::new(pack::start(self.0.clone(), input, permit, claim)))
+        Ok(Response::new(pack::start(route, input, permit, claim)))
     }
 
     async fn place(&self, request: Request<PlaceRequest>) -> Reply<PlaceResponse> {

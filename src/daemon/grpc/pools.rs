@@ -3,6 +3,7 @@
 use tonic::{Request, Response, Status};
 
 use super::{Reply, Service};
+use crate::daemon::access::Grant;
 use crate::daemon::handle::PoolHandle;
 use crate::daemon::wire::config;
 use crate::proto::pools_server::Pools;
@@ -44,11 +45,11 @@ impl Pools for Service {
         Ok(Response::new(UpdatePoolResponse { pool: Some(describe(&pool)) }))
     }
 
-    async fn list_pools(&self, _: Request<ListPoolsRequest>) -> Reply<ListPoolsResponse> {
+    async fn list_pools(&self, request: Request<ListPoolsRequest>) -> Reply<ListPoolsResponse> {
         self.0.check_started()?;
-        Ok(Response::new(ListPoolsResponse {
-            pools: self.0.all().iter().map(|pool| describe(pool)).collect(),
-        }))
+        let (grant, all) = (Grant::of(request.extensions())?, self.0.all());
+        let pools = all.iter().filter(|pool| grant.covers(&pool.name)).map(|pool| describe(pool));
+        Ok(Response::new(ListPoolsResponse { pools: pools.collect() }))
     }
 
     async fn delete_pool(&self, request: Request<DeletePoolRequest>) -> Reply<DeletePoolResponse> {

@@ -1,6 +1,8 @@
 //! Tests of a daemon in this process, over real gRPC, and the simulation of a pool with its journal.
 
+mod access;
 mod config;
+mod connections;
 mod durability;
 mod fleet;
 mod mirror;

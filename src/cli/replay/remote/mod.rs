@@ -20,7 +20,8 @@ pub(super) fn run(arguments: &Arguments, address: &str, trace: Trace) -> anyhow:
 }
 
 async fn replay(arguments: &Arguments, address: &str, mut trace: Trace) -> anyhow::Result<Report> {
-    let client = Client::builder(address).overlap_releases(true).connect().await?;
+    let client =
+        arguments.credentials.connect(address, |client| client.overlap_releases(true)).await?;
     let (pool, events) = target::prepare(&client, arguments, &mut trace).await?;
     let (config, before) = (pool.config.unwrap_or_default(), pool.stats.unwrap_or_default());
     print_notes(&trace.take_notes());
