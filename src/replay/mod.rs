@@ -16,7 +16,7 @@ const RUNS_PER_TURNOVER_MAX: u64 = 200;
 /// A run comes before this many moves are earned, well before the pool stops saving them.
 const MOVES_PER_RUN_MAX: f64 = 250.0;
 /// The work that a search may do for each live item, and at least.
-const STEPS_PER_ITEM: u64 = 2_000;
+const STEPS_PER_ITEM: u64 = 300;
 const STEPS_MIN: u64 = 200_000;
 
 /// A pool that is fed a trace.

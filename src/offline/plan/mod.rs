@@ -85,6 +85,8 @@ pub(crate) enum NoPlan {
     Immovable,
     #[error("the load was higher a moment ago, so a freed bin would soon be opened again")]
     Headroom,
+    #[error("class slots are scarce, so moves are kept for merging copies; none is cheap enough")]
+    SlotsScarce,
     #[error("the search found no way to empty a bin into the others")]
     NotFound,
     #[error("no bin can be freed within the budget of {0} moves")]

@@ -9,7 +9,7 @@ use super::ground::Ground;
 use super::schedule::schedule;
 use super::search::Search;
 use super::supply::{Reserve, Surplus};
-use super::tidy::merge_copies;
+use super::tidy::{merge_copies, slots_are_scarce};
 use super::{Budget, Layout, Moves, NoPlan};
 use crate::offline::Stop;
 use crate::offline::stop::Stopped;
@@ -22,6 +22,8 @@ const TRIALS_MIN: usize = 2;
 const TRIALS_MAX: usize = 32;
 /// How many single bins may fail in a row before the search gives up.
 const FAILURES_MAX: usize = 6;
+/// A budget is small if it has less than one move for this many items.
+const ITEMS_PER_MOVE: u64 = 10;
 /// How many kinds of unused bins are tried in exchange for those in use.
 const RESERVES_MAX: usize = 16;
 
@@ -39,10 +41,15 @@ pub(crate) fn repack(layout: &Layout, budget: &Budget, stop: &Stop) -> Result<Mo
         trials: TRIALS_MIN,
         obstacle: NoPlan::AtBound,
     };
-    if repack.save_cost().is_err() {
+    let may_tidy = budget.gain_min == 0;
+    let is_small = budget.moves_max < layout.items.len() as u64 / ITEMS_PER_MOVE;
+    if may_tidy && is_small && slots_are_scarce(&start) {
+        // A freed bin would soon be opened again for want of a slot, and its moves be wasted.
+        repack.obstacle = NoPlan::SlotsScarce;
+    } else if repack.save_cost().is_err() {
         repack.obstacle = NoPlan::OutOfTime;
     }
-    if budget.gain_min == 0 {
+    if may_tidy && slots_are_scarce(&repack.board) {
         repack.tidy();
     }
     match start.total_cost() - repack.board.total_cost() {

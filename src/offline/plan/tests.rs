@@ -241,7 +241,11 @@ fn bins_are_exchanged_for_cheaper_ones() {
 
 #[test]
 fn small_copies_are_merged_only_if_no_gain_is_asked_for() {
-    let before = layout(10, Some(2), &[&[(1, 4), (1, 4), (2, 1)], &[(1, 1), (3, 7)]]);
+    let before = layout(
+        10,
+        Some(2),
+        &[&[(1, 5), (2, 1), (2, 1)], &[(1, 1), (3, 3), (3, 2), (3, 1), (3, 1), (3, 1)]],
+    );
     assert_eq!(repack(&before, &UNLIMITED, &stop()), Err(NoPlan::AtBound));
     let any_gain = Budget { gain_min: 0, ..UNLIMITED };
     let plan = repack(&before, &any_gain, &stop()).unwrap();

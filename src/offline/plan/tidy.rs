@@ -8,35 +8,61 @@ use super::evacuate::SAMPLE;
 use super::ground::NO_CLASS;
 use super::search::Search;
 
-/// Nothing is merged while fewer than this share of the slots are taken.
-const SCARCE: f64 = 0.8;
-/// A slot is worth moving this share of the items that a mean slot serves.
-const WORTH: f64 = 0.2;
+/// Slots are scarce when fewer than this share are free, not counting the first of each bin.
+const FREE_SHARE: f64 = 0.05;
+/// A slot is worth moving at most this share of the items that a mean slot serves.
+const WORTH: f64 = 0.8;
+/// A merge may take one move, plus this share of those left. So the price rises as moves are
+/// saved, until it is the one at which they are spent as fast as they are earned.
+const BUDGET_SHARE: f64 = 0.05;
+/// A class with the items of half a mean bin is likely to need its copy again, which is priced as
+/// this many moves.
+const HOT_SURCHARGE: u32 = 2;
 
-/// Merges copies, the smallest first, while the board has fewer than `moves_max` moves.
+/// The open bins that limit their classes.
+fn limited<'a>(board: &'a Board) -> impl Iterator<Item = u32> + 'a {
+    board.open.iter().copied().filter(|&bin| board.slots(bin) < u32::MAX)
+}
+
+pub(super) fn slots_are_scarce(board: &Board) -> bool {
+    let shortfall = |bin| {
+        let slots = f64::from(board.slots(bin));
+        FREE_SHARE * (slots - 1.0) - (slots - f64::from(board.bin(bin).slots_used))
+    };
+    limited(board).map(shortfall).sum::<f64>() > 0.0
+}
+
+/// Merges copies, the cheapest first, while the board has fewer than `moves_max` moves.
 pub(super) fn merge_copies(board: &mut Board, search: &mut Search, moves_max: u64) {
-    let limited = board.open.iter().filter(|&&bin| board.slots(bin) < u32::MAX);
-    let (slots, used) = limited.clone().fold((0.0, 0.0), |(slots, used), &bin| {
-        (slots + f64::from(board.slots(bin)), used + f64::from(board.bin(bin).slots_used))
-    });
-    if used < SCARCE * slots || slots == 0.0 {
-        return;
-    }
-    let items_max = (WORTH * board.ground.items.len() as f64 / slots).max(1.0) as u32;
-    let copies = limited.flat_map(|&bin| &board.bin(bin).copies).map(|&copy| board.copy(copy));
-    let mut small: Vec<_> = copies
-        .filter(|copy| copy.items <= items_max && copy.class != NO_CLASS && !copy.held)
-        .filter(|copy| board.copies_of(copy.class).len() > 1)
-        .map(|copy| (copy.items, copy.bin, copy.class))
-        .collect();
-    small.sort_unstable();
+    let ground = board.ground;
+    let slots: f64 = limited(board).map(|bin| f64::from(board.slots(bin))).sum();
+    let worth = (WORTH * ground.items.len() as f64 / slots).max(1.0);
+    let mut class_items = vec![0; ground.layout.class_demands.len()];
+    ground.lots.iter().for_each(|lot| class_items[lot.class as usize] += lot.count as usize);
+    let is_hot =
+        |class: u32| 2 * class_items[class as usize] * board.open.len() > ground.items.len();
 
-    for (items, bin, class) in small {
+    let copies =
+        limited(board).flat_map(|bin| &board.bin(bin).copies).map(|&copy| board.copy(copy));
+    let mut spare: Vec<_> = copies
+        .filter(|copy| {
+            copy.class != NO_CLASS && !copy.held && board.copies_of(copy.class).len() > 1
+        })
+        .map(|copy| {
+            let price = copy.items + if is_hot(copy.class) { HOT_SURCHARGE } else { 0 };
+            (price, copy.items, copy.bin, copy.class)
+        })
+        .collect();
+    spare.sort_unstable();
+    for (price, items, bin, class) in spare {
+        let left = moves_max - board.moves;
+        if f64::from(price) > worth.min(1.0 + BUDGET_SHARE * left as f64) || left < items.into() {
+            break;
+        }
         let is_unchanged =
             board.find(bin, class).is_some_and(|copy| board.copy(copy).items == items);
         // Emptying a bin is for the rounds to decide, since it must leave headroom.
-        let natives = board.bin(bin).items - board.bin(bin).guests;
-        if is_unchanged && items < natives && board.moves + u64::from(items) <= moves_max {
+        if is_unchanged && items < board.bin(bin).items - board.bin(bin).guests {
             merge(board, search, bin, class);
         }
     }
