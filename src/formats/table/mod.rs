@@ -35,7 +35,7 @@ pub(crate) struct Table {
 
 enum Syntax {
     Delimited(Delimited),
-    Json(Json),
+    Json(Box<Json>),
 }
 
 /// What a file turned out to be.
@@ -70,7 +70,7 @@ impl Table {
         let format = options.format.or(looks_like_json(&start).then_some(Format::Json));
         input.breaks_at_braces = format == Some(Format::Json);
         let syntax = match format {
-            Some(Format::Json) => Syntax::Json(Json::default()),
+            Some(Format::Json) => Syntax::Json(Box::default()),
             Some(format) if !format.is_table() => return Ok(Opened::Numbers(input.into())),
             _ => match Delimited::find_header(&mut input, &mut schema, format)? {
                 Ok(delimited) => Syntax::Delimited(delimited),
