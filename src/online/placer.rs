@@ -127,7 +127,7 @@ impl Placer {
         debug_assert!(self.packing.fits(bin, need));
         let (copy, whole_copy) = self.packing.ensure_copy(bin, need.class);
         self.packing.add_item(copy, need);
-        let change = Change { bin, class: need.class, copy, size: need.size, whole_copy };
+        let change = Change { bin, class: need.class, copy, whole_copy };
         self.tell(|rule, packing| rule.added(packing, change));
         (copy, whole_copy)
     }
@@ -135,27 +135,27 @@ impl Placer {
     /// Takes an item out of its copy, and says whether the copy ended.
     pub fn remove(&mut self, copy: CopyKey, need: Need) -> bool {
         self.packing.remove_item(copy, need);
-        self.after_removal(copy, need.size)
+        self.after_removal(copy)
     }
 
     /// Keeps a class in a bin that it fits, with or without items.
     pub fn pin(&mut self, bin: BinKey, class: ClassKey) {
         let (copy, whole_copy) = self.packing.ensure_copy(bin, class);
         self.packing.set_pinned(copy, true);
-        let change = Change { bin, class, copy, size: 0, whole_copy };
+        let change = Change { bin, class, copy, whole_copy };
         self.tell(|rule, packing| rule.added(packing, change));
     }
 
     /// Lets a copy go with its last item, and says whether it ended now.
     pub fn unpin(&mut self, copy: CopyKey) -> bool {
         self.packing.set_pinned(copy, false);
-        self.after_removal(copy, 0)
+        self.after_removal(copy)
     }
 
-    fn after_removal(&mut self, copy: CopyKey, size: u64) -> bool {
+    fn after_removal(&mut self, copy: CopyKey) -> bool {
         let (bin, class) = (self.packing.copy(copy).bin, self.packing.copy(copy).class);
         let whole_copy = self.packing.drop_if_unused(copy);
-        let change = Change { bin, class, copy, size, whole_copy };
+        let change = Change { bin, class, copy, whole_copy };
         self.tell(|rule, packing| rule.removed(packing, change));
         whole_copy
     }

@@ -11,8 +11,6 @@ pub(crate) struct RuleSettings {
     pub open_bins_max: u32,
     /// The largest capacity, class slots and resources of any bin that the pool may use.
     pub largest: Shape,
-    /// Whether the number of bins is limited, so that an item can be refused for want of room.
-    pub fixed_fleet: bool,
     /// Build the plain scanning version, which tests and benchmarks compare the indexes with.
     pub scanning: bool,
 }
@@ -58,8 +56,6 @@ pub(crate) struct Change {
     pub class: ClassKey,
     /// After a removal that ended the copy, this key no longer names it.
     pub copy: CopyKey,
-    /// The item's size; 0 for a pin.
-    pub size: u64,
     /// Whether the copy began with this addition, or ended with this removal.
     pub whole_copy: bool,
 }

@@ -22,13 +22,7 @@ pub struct Ticket(pub(super) CopyKey);
 impl Simulator {
     /// An empty pool of bins of one shape, at most `bins_max` of them.
     pub fn new(policy: Policy, shape: Shape, bins_max: Option<u32>) -> Self {
-        let settings = RuleSettings {
-            policy,
-            open_bins_max: 4,
-            largest: shape,
-            fixed_fleet: bins_max.is_some(),
-            scanning: false,
-        };
+        let settings = RuleSettings { policy, open_bins_max: 4, largest: shape, scanning: false };
         let mut placer = Placer::default();
         placer.start_rule(&settings);
         Self {

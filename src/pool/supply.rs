@@ -141,7 +141,6 @@ impl Pool {
             policy: config.policy,
             open_bins_max: config.open_bins_max,
             largest: self.supply.largest,
-            fixed_fleet: config.bin_types.iter().all(|kind| kind.limit.is_some()),
             scanning: self.scanning,
         });
     }

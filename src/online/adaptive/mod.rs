@@ -20,6 +20,9 @@ use super::index::Room;
 use super::rule::{Change, Rule};
 use super::{BinKey, ClassKey, Need, Packing, Policy, RuleSettings};
 
+/// After a restart, this many arrivals are seen before a method is picked.
+const FIRST_LOOK_ARRIVALS: u64 = 100;
+
 /// A [`Method`] with its indexes.
 enum Active<R> {
     Spread(Box<Spread<R>>),
@@ -72,7 +75,7 @@ impl<R: Room> Adaptive<R> {
             traffic: Traffic::new(packing, settings),
             method,
             active: Active::new(method, packing, settings),
-            arrivals_until_change: 0,
+            arrivals_until_change: (packing.totals().items / 4).min(FIRST_LOOK_ARRIVALS),
         }
     }
 
