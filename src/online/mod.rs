@@ -3,6 +3,9 @@
 //! A `Packing` holds the sums that policies decide on, a `Rule` is one policy with its indexes,
 //! and a `Placer` changes the first and keeps the second informed. Item ids and names stay in the
 //! pool.
+//!
+//! `fit` is the seven classical policies and `scanning` their slow twin; `adaptive` is the default
+//! policy; `index` has the trees that they search.
 
 mod adaptive;
 mod fit;

@@ -8,9 +8,10 @@ use super::ledger::{HOT, Ledger, share, steps};
 use super::reserve::Reserve;
 use super::search::{AnyFit, Search};
 use super::traffic::{Traffic, float};
+use crate::model::Resources;
 use crate::online::index::{BinIndex, CopyIndex, Entry, Query, Rank, Room, grown};
 use crate::online::rule::Change;
-use crate::online::{BinKey, ClassKey, CopyKey, Need, Packing, Policy, RuleSettings};
+use crate::online::{Bin, BinKey, ClassKey, CopyKey, Need, Packing, Policy, RuleSettings};
 
 /// A class that has outgrown its copies is placed as a hot one from this forecast on.
 const HOT_IF_OVERFLOWING: f32 = 0.22;
@@ -34,6 +35,8 @@ const COLD_SPARE_OFFSET: f32 = 0.46;
 const COLD_SLOTS_OFFSET: f32 = -0.8;
 /// How far supply may run ahead of need through bins that are opened by choice.
 const AHEAD_MAX: f64 = 1.15;
+/// Arrivals per departure from which the load counts as growing.
+const GROWING: f64 = 1.1;
 
 /// Room that fits the item now, and spare room for its class later.
 #[derive(Clone, Copy, PartialEq)]
@@ -45,11 +48,11 @@ struct Offer<R> {
 impl<R: Room> Room for Offer<R> {
     const EMPTY: Self = Self { room: R::EMPTY, spare: i32::MIN };
 
-    fn offered(bin: &crate::online::Bin, size: u64) -> Self {
+    fn offered(bin: &Bin, size: u64) -> Self {
         Self { room: R::offered(bin, size), ..Self::EMPTY }
     }
 
-    fn asked(size: u64, resources: [Option<&crate::model::Resources>; 2]) -> Self {
+    fn asked(size: u64, resources: [Option<&Resources>; 2]) -> Self {
         Self { room: R::asked(size, resources), ..Self::EMPTY }
     }
 
@@ -226,7 +229,7 @@ impl<R: Room> Spread<R> {
     /// Whether the growing load will call for another bin anyway, and few slots are free.
     fn will_need_a_bin(&self, packing: &Packing, traffic: &Traffic) -> bool {
         let (open, totals) = (&traffic.open, packing.totals());
-        let margin = if traffic.growth > 1.1 { AHEAD_MAX } else { 1.0 };
+        let margin = if traffic.growth > GROWING { AHEAD_MAX } else { 1.0 };
         self.reserve.is_empty()
             && open.capacity() < float(totals.load) * traffic.growth * margin
             && (open.slots as f64) < totals.slots_used as f64 * AHEAD_MAX

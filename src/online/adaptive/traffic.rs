@@ -11,8 +11,21 @@ const WINDOW_MIN: f64 = 20.0;
 const GROWTH_MAX: f64 = 5.0;
 /// With fewer departures per event than this, items count as staying for ever.
 const DEPARTURES_MIN: f64 = 0.01;
+/// Items under this share of a bin are spread even if slots are plentiful, to save class loads.
 const TINY_SHARE: f64 = 0.01;
+/// Items over this share of a bin are never spread.
 const SMALL_SHARE: f64 = 0.125;
+/// Items under this share of a bin leave too little waste under first fit to be worth more care.
+const SIZABLE_SHARE: f64 = 0.03;
+/// Slots bind when a bin's worth of arrivals has more classes per slot than this.
+const CROWDED: f64 = 0.7;
+/// Spreading leaves about an item's room unused in each bin, which saved slots must repay. So it
+/// takes this much more crowding for each share of a bin that an item takes,
+const CROWDING_PER_SHARE: f64 = 18.0;
+/// and classes per slot of the pool of at least that share over this.
+const SHARE_PER_CLASS: f64 = 0.15;
+/// Gaps are priced only with fewer departures per event than this.
+const DEPARTURES_MAX_FOR_GAPS: f64 = 0.05;
 const RUNS_AVERAGED: u32 = 32;
 
 /// A way of placing items.
@@ -187,24 +200,29 @@ impl Traffic {
         // Spreading leaves about an item's room unused in each bin, which saved slots must repay.
         let spreading_pays = is_under(share, TINY_SHARE, Method::Spread)
             || (is_under(share, SMALL_SHARE, Method::Spread)
-                && is_under(0.7 + 18.0 * share, crowding, Method::Spread)
+                && is_under(CROWDED + CROWDING_PER_SHARE * share, crowding, Method::Spread)
                 && (self.share_with_class_demand > 0.5
                     || is_under(
                         share * self.open.slots as f64,
-                        0.15 * packing.totals().classes as f64,
+                        SHARE_PER_CLASS * packing.totals().classes as f64,
                         Method::Spread,
                     )));
         let has_classes = slots > 1.0 && is_under(0.5, self.share_with_class, Method::Spread);
         if self.has_departures() && has_classes && spreading_pays {
             return Method::Spread;
         }
-        let by_size = if is_under(self.departures, 0.05, Method::Gaps) {
+        let by_size = if is_under(self.departures, DEPARTURES_MAX_FOR_GAPS, Method::Gaps) {
             Method::Gaps
         } else {
             Method::BestFit
         };
-        let only_size_binds = is_under(crowding, 0.7, by_size) && share <= self.mean_size * 1.01;
-        if only_size_binds && is_under(0.03, share, by_size) { by_size } else { Method::FirstFit }
+        let only_size_binds =
+            is_under(crowding, CROWDED, by_size) && share <= self.mean_size * 1.01;
+        if only_size_binds && is_under(SIZABLE_SHARE, share, by_size) {
+            by_size
+        } else {
+            Method::FirstFit
+        }
     }
 
     pub fn slots_per_bin(&self) -> f64 {
