@@ -110,3 +110,15 @@ fn faults_have_a_cause_and_an_exit_code() {
     packd(&["replay", path, "--capacity", "9", "--log", path], "").assert_failed(2, "overwrite");
     assert_eq!(std::fs::read_to_string(path).unwrap(), TRACE);
 }
+
+#[test]
+fn a_daemon_gives_the_same_log_and_its_pool_is_never_changed() {
+    let daemon = crate::daemon::Daemon::in_memory();
+    let flags = "--capacity 10 --classes 2 --policy first-fit --log -";
+    let remote =
+        |flags: &str| replay(&format!("--server {} --pool new {flags}", daemon.address), TRACE);
+    remote("--json").assert_failed(1, "give --capacity to create it");
+    assert_eq!(log_of(&remote(flags)), log_of(&replay(flags, TRACE)));
+    remote("--capacity 11").assert_failed(1, "has other bins: capacity 10 and 2 class slots");
+    remote("--policy best-fit").assert_failed(1, "has the policy first-fit");
+}
