@@ -15,7 +15,7 @@ use crate::offline::Stop;
 use crate::offline::stop::Stopped;
 
 /// Freeing a bin is worth moving this many times the items of a mean bin, or this many items.
-const WORTH_IN_BINS: f64 = 2.5;
+const WORTH_IN_BINS: f64 = 2.0;
 const WORTH_MIN: f64 = 32.0;
 /// The annealer's trials for each piece: at first, and after single bins have failed.
 const TRIALS_MIN: usize = 2;
