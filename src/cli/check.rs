@@ -8,8 +8,9 @@ use clap::Args;
 
 use super::UsageError;
 use super::input::{BinArguments, FileArguments, failure};
-use super::solve::{headline, read};
+use super::solve::{FleetArguments, headline, misfit, problems, read};
 use crate::formats::{Source, read_solutions};
+use crate::offline::ProblemKind;
 
 #[derive(Args)]
 pub(super) struct Arguments {
@@ -17,22 +18,39 @@ pub(super) struct Arguments {
     file: PathBuf,
     /// The solution, in the JSON of solve --json; - is standard input
     solution: PathBuf,
+    /// The problem that it solves
+    #[arg(long, value_name = "KIND", default_value_t = ProblemKind::default().to_string(), value_parser = problems())]
+    problem: String,
+    /// Let each bin and shelf exceed its limit by this share, such as 0.1, as the dual schemes do
+    #[arg(long, value_name = "SHARE", default_value = "0", value_parser = millionths)]
+    overfill: u64,
     #[command(flatten)]
     bins: BinArguments,
     #[command(flatten)]
+    fleet: FleetArguments,
+    #[command(flatten)]
     reading: FileArguments,
+}
+
+fn millionths(text: &str) -> Result<u64, &'static str> {
+    let share = text.parse::<f64>().ok().filter(|share| (0.0..=1.0).contains(share));
+    share.map(|share| (share * 1e6).round() as u64).ok_or("give a share from 0 to 1")
 }
 
 pub(super) fn run(arguments: Arguments) -> Result<()> {
     if arguments.file == Path::new("-") && arguments.solution == Path::new("-") {
         return Err(UsageError("only one of the two files can be standard input".into()).into());
     }
-    let instances = read(&arguments.file, &arguments.reading, &arguments.bins)?;
+    let problem: ProblemKind = arguments.problem.parse()?;
+    let instances = read(&arguments.file, &arguments.reading, &arguments.bins, &arguments.fleet)?;
+    for named in &instances {
+        problem.admits(&named.instance).map_err(|error| misfit(&error, named))?;
+    }
     let solutions =
         read_solutions(Source::path(&arguments.solution), &instances).map_err(failure)?;
     for (named, solution) in instances.iter().zip(solutions) {
-        let summary = headline(named, solution.bins(), solution.cost(&named.instance));
-        if let Err(violation) = solution.check(&named.instance) {
+        let summary = headline(named, &solution, problem.seeks_value());
+        if let Err(violation) = problem.check(&named.instance, &solution, arguments.overfill) {
             let units = &named.units;
             let scaled =
                 units.resources.iter().chain([&units.size]).any(|scale| scale.places() > 0);

@@ -68,7 +68,13 @@ impl BinArguments {
 
     pub(super) fn options(&self, read: &ReadOptions) -> anyhow::Result<BinOptions> {
         let Self { capacity, classes, resources, bin_types, bin_types_file } = self.clone();
-        let mut options = BinOptions { capacity, class_slots: classes, resources, bin_types };
+        let mut options = BinOptions {
+            capacity,
+            class_slots: classes,
+            resources,
+            bin_types,
+            ..BinOptions::default()
+        };
         if let Some(path) = bin_types_file {
             options.read_bin_types(Source::path(path), read).map_err(failure)?;
         }

@@ -9,7 +9,7 @@ use super::input::Input;
 use super::scale::Extents;
 use super::table::{Field, Member, Table, members, same_name};
 use super::{Decimal, InvalidValue, ReadError, ReadOptions, Source, Units};
-use crate::model::{BinType, RESOURCES_MAX, Shape};
+use crate::model::{BinType, RESOURCES_MAX, Shape, Shelves};
 
 /// The name of the bin type when there is only a capacity.
 const DEFAULT_TYPE: &str = "default";
@@ -29,6 +29,14 @@ pub struct BinOptions {
     pub resources: Vec<ResourceOption>,
     /// The bin types; if there are none, the fields above make one.
     pub bin_types: Vec<BinTypeOption>,
+    /// The number of bins of each type that gives no limit.
+    pub limit: Option<u64>,
+    /// The greatest size of a shelf. With it, bins are divided into shelves.
+    pub shelf_max: Option<Decimal>,
+    /// The least size of a shelf.
+    pub shelf_min: Option<Decimal>,
+    /// What each shelf takes of its bin besides its items.
+    pub divider: Option<Decimal>,
 }
 
 impl BinOptions {
@@ -175,7 +183,11 @@ pub(super) struct Bins {
     types: Vec<BinTypeOption>,
     /// The names of the extra resources. [`overridden`](Self::overridden) fills them in.
     pub(super) resources: Vec<String>,
+    /// A number for each of [`SHELF_KEYS`].
+    shelves: [Option<Decimal>; 3],
 }
+
+const SHELF_KEYS: [&str; 3] = ["shelf_min", "shelf_max", "divider"];
 
 impl Bins {
     pub(super) fn of_capacity(capacity: Decimal) -> Self {
@@ -190,6 +202,12 @@ impl Bins {
             let is = |name| same_name(&member.key, name);
             if ["capacity", "classes", "class_slots", "resources"].into_iter().any(is) {
                 bins.common.set_member(member, file)?;
+            } else if let Some(at) = SHELF_KEYS.into_iter().position(is) {
+                let text =
+                    serde_json::from_str(&member.value).unwrap_or_else(|_| member.value.clone());
+                let amount = (text != "null").then(|| number(&member.key, &text)).transpose();
+                bins.shelves[at] =
+                    amount.map_err(|e| ReadError::new(file, Some(member.line), e))?;
             } else if is("bin_types") {
                 let list: Vec<&RawValue> = serde_json::from_str(&member.value).map_err(|_| {
                     ReadError::new(file, Some(member.line), "bin_types is not a list")
@@ -218,6 +236,9 @@ impl Bins {
     ) -> Result<Self, ReadError> {
         self.common.capacity = options.capacity.or(self.common.capacity);
         self.common.class_slots = options.class_slots.or(self.common.class_slots);
+        self.common.limit = options.limit;
+        let shelves = [options.shelf_min, options.shelf_max, options.divider];
+        self.shelves = std::array::from_fn(|at| shelves[at].or(self.shelves[at]));
         let mut names: Vec<_> =
             self.common.resources.iter().map(|(name, _)| name.clone()).collect();
         for ResourceOption { name, limit } in &options.resources {
@@ -254,6 +275,7 @@ impl Bins {
     }
 
     pub(super) fn measure(&self, extents: &mut Extents) {
+        self.shelves.iter().flatten().for_each(|&amount| extents.size.include(amount));
         for bin_type in self.types.iter().chain([&self.common]) {
             bin_type.capacity.iter().for_each(|&capacity| extents.size.include(capacity));
             extents.cost.include(bin_type.cost.map_or(1.into(), Decimal::trimmed));
@@ -275,9 +297,27 @@ impl Bins {
             let cost = bin_type.cost.or(self.common.cost).unwrap_or(1.into());
             Ok(BinType::new(name, self.shape(bin_type, units)?)
                 .with_cost(units.cost.convert("cost", cost)?)
-                .with_limit(bin_type.limit))
+                .with_limit(bin_type.limit.or(self.common.limit)))
         });
         scaled.collect::<Result<_, _>>().map_err(|cause| ReadError::usage(file, cause))
+    }
+
+    pub(super) fn scaled_shelves(
+        &self,
+        units: &Units,
+        file: &str,
+    ) -> Result<Option<Shelves>, ReadError> {
+        let amount = |at: usize| {
+            let amount = units.size.convert(SHELF_KEYS[at], self.shelves[at].unwrap_or_default());
+            amount.map_err(|cause| ReadError::usage(file, cause))
+        };
+        match self.shelves {
+            [None, None, None] => Ok(None),
+            [_, None, _] => {
+                Err(ReadError::usage(file, "shelves need a greatest size; give --shelf-max"))
+            }
+            _ => Ok(Some(Shelves::new(amount(0)?..=amount(1)?, amount(2)?))),
+        }
     }
 
     fn shape(&self, bin_type: &BinTypeOption, units: &Units) -> Result<Shape, String> {

@@ -7,7 +7,7 @@ use super::error::quoted;
 use super::items::RawItem;
 use super::scale::Extents;
 use super::{NamedInstance, ReadError, Units};
-use crate::model::{Instance, InstanceBuilder, ItemGroup};
+use crate::model::{ALTERNATIVES_MAX, Instance, InstanceBuilder, InstanceError, ItemGroup};
 
 /// The items in the order of the file.
 #[derive(Debug, Default)]
@@ -35,14 +35,20 @@ impl Draft {
 
         let mut builder = Instance::builder();
         builder.resources(self.bins.resources.clone());
+        if let Some(shelves) = self.bins.scaled_shelves(&units, file)? {
+            builder.shelves(shelves);
+        }
+        let mut types = HashMap::new();
         for bin_type in self.bins.scaled(&units, file)? {
+            types.insert(bin_type.name.clone(), types.len());
             builder.bin_type(bin_type);
         }
         let mut demand_lines = HashMap::new();
         let mut lines = Vec::new();
         for item in &self.items {
             let fail = |cause| ReadError::new(file, Some(item.line), cause);
-            let group = add(&mut builder, item, &units, &self.bins.resources).map_err(fail)?;
+            let group =
+                add(&mut builder, item, &units, &self.bins.resources, &types).map_err(fail)?;
             if group == Some(lines.len()) {
                 lines.push(item.line);
             }
@@ -63,6 +69,7 @@ fn add(
     item: &RawItem,
     units: &Units,
     resources: &[String],
+    types: &HashMap<String, usize>,
 ) -> Result<Option<usize>, String> {
     let class = match &item.class_demand {
         Some(demand) => {
@@ -72,6 +79,20 @@ fn add(
     };
     let mut group = ItemGroup::new(class, item.demand.scaled(units, resources)?, item.count);
     group.value = item.scaled_value(units)?;
+    if let Some(others) = &item.other_classes {
+        group.alternatives = others.alternatives.iter().map(|name| builder.class(name)).collect();
+        if group.alternatives.len() > ALTERNATIVES_MAX {
+            return Err(InstanceError::TooManyAlternatives(group.alternatives.len()).to_string());
+        }
+        for (name, class) in &others.by_type {
+            let unknown = || format!("there is no bin type {}", quoted(name));
+            let bin_type = *types.get(name).ok_or_else(unknown)?;
+            if group.class_by_type.iter().any(|known| known.0 == bin_type) {
+                return Err(format!("bin type {} is given two classes", quoted(name)));
+            }
+            group.class_by_type.push((bin_type, builder.class(class)));
+        }
+    }
     if !item.id.is_empty() {
         group.ids.push((item.id.to_string(), item.count));
     }

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::bins::Bins;
 use super::draft::Draft;
 use super::error::quoted;
-use super::items::{self, ItemFile, RawItem};
+use super::items::{self, ItemFile, OtherClasses, RawItem};
 use super::table::Table;
 use super::trace::is_release;
 use super::{BinOptions, ReadError, ReadOptions, Source, Units};
@@ -71,7 +71,8 @@ fn read_table(table: &mut Table, bins: Bins, notes: &mut Vec<String>) -> Result<
         if is_release(&row)? {
             return Err(row.error("an instance has no releases; `packd replay` runs a trace"));
         }
-        items.push(RawItem::read(&row, bins.resources.len())?);
+        let item = RawItem::read(&row, bins.resources.len())?;
+        items.push(RawItem { other_classes: OtherClasses::read(&row)?, ..item });
     }
     items::require_resource_columns(table, &bins.resources)?;
     require_distinct_ids(&items, table.name())?;

@@ -1,11 +1,13 @@
 //! The columns that traces and instances share, and an item as a file writes it.
 
+use std::collections::BTreeMap;
+
 use compact_str::CompactString;
 
 use super::bins::Bins;
 use super::input::Input;
 use super::scale::Extents;
-use super::table::{Field, Opened, Row, Table};
+use super::table::{Field, Opened, Row, Table, split_list};
 use super::{BinOptions, Decimal, ReadError, ReadOptions, Source, Units, benchmark, draft::Draft};
 use crate::model::Demand;
 
@@ -19,8 +21,10 @@ pub(super) const OP: usize = 6;
 pub(super) const START: usize = 7;
 pub(super) const END: usize = 8;
 pub(super) const DURATION: usize = 9;
+const ALTERNATIVES: usize = 10;
+const CLASS_BY_TYPE: usize = 11;
 /// Each resource has two fields from here on: the item's demand, and its class's.
-const RESOURCES: usize = 10;
+const RESOURCES: usize = 12;
 
 fn fields(resources: &[String]) -> Vec<Field> {
     let mut fields = vec![
@@ -34,6 +38,8 @@ fn fields(resources: &[String]) -> Vec<Field> {
         Field::optional("start").or(&["start_time"]),
         Field::optional("end").or(&["end_time"]),
         Field::optional("duration"),
+        Field::optional("alternatives"),
+        Field::optional("class_by_type"),
     ];
     for name in resources {
         fields.extend([Field::optional(name), Field::optional(format!("class_{name}"))]);
@@ -130,6 +136,34 @@ fn amounts(row: &Row, fields: impl Iterator<Item = usize>) -> Result<Vec<Decimal
     fields.map(|field| Ok(row.decimal(field)?.unwrap_or_default())).collect()
 }
 
+/// The classes that a row's items may be held as, besides their own.
+#[derive(Clone, Debug, Default)]
+pub(super) struct OtherClasses {
+    pub(super) alternatives: Vec<String>,
+    /// The names of a bin type and of a class.
+    pub(super) by_type: Vec<(String, String)>,
+}
+
+impl OtherClasses {
+    pub(super) fn read(row: &Row) -> Result<Option<Box<Self>>, ReadError> {
+        let (alternatives, by_type) = (row.name(ALTERNATIVES), row.name(CLASS_BY_TYPE));
+        if alternatives.is_empty() && by_type.is_empty() {
+            return Ok(None);
+        }
+        let pair = |text: String| {
+            let (bin_type, class) = text.split_once('=')?;
+            Some((bin_type.trim().to_owned(), class.trim().to_owned()))
+        };
+        let object = serde_json::from_str::<BTreeMap<String, String>>(&by_type).ok();
+        let pairs = || split_list(&by_type).into_iter().map(pair).collect();
+        let by_type: Option<Vec<_>> = object.map(Vec::from_iter).or_else(pairs);
+        let by_type = by_type.filter(|pairs| pairs.iter().all(|pair| !pair.1.is_empty()));
+        let fault = || row.invalid(CLASS_BY_TYPE, "is not like ssd=small|tape=large");
+        let by_type = by_type.ok_or_else(fault)?;
+        Ok(Some(Box::new(Self { alternatives: split_list(&alternatives), by_type })))
+    }
+}
+
 /// One row's items before scaling. An empty id or class is none.
 #[derive(Clone, Debug, Default)]
 pub(super) struct RawItem {
@@ -140,6 +174,8 @@ pub(super) struct RawItem {
     pub(super) class_demand: Option<Box<RawDemand>>,
     pub(super) count: u64,
     pub(super) value: Option<Decimal>,
+    /// Only instances have them.
+    pub(super) other_classes: Option<Box<OtherClasses>>,
 }
 
 impl RawItem {

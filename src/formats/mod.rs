@@ -31,5 +31,5 @@ pub use input::Source;
 pub use instance::{InstanceFile, NamedInstance, read_instances};
 pub use options::{ColumnOption, DateOrder, Encoding, Format, ReadOptions};
 pub use scale::{Scale, Units};
-pub use solution::{read_solutions, write_solution, write_svg};
+pub use solution::{read_solutions, write_copies, write_solution, write_svg};
 pub use trace::{Trace, TraceEvent, TraceItem};

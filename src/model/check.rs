@@ -50,14 +50,40 @@ pub enum Violation {
         /// How many the instance has.
         count: u64,
     },
+    /// An item's classes are not among the bin's copies.
+    #[error("bin entry {pattern} holds an item but none of its classes")]
+    NoCopy {
+        /// The pattern.
+        pattern: usize,
+    },
+    /// A bin is not divided as the instance asks.
+    #[error("bin entry {pattern} {fault}")]
+    Shelf {
+        /// The pattern.
+        pattern: usize,
+        /// What is wrong with its shelves.
+        fault: String,
+    },
 }
 
 impl Solution {
     /// Checks that every item is packed exactly once and that every limit is kept.
     pub fn check(&self, instance: &Instance) -> Result<(), Violation> {
-        let packed = self.check_bins(instance)?;
+        Self::check_counts(instance, self.check_bins(instance, None)?, u128::ne)
+    }
+
+    /// Checks a solution that may leave items out. A bin type with no limit stands for one bin.
+    pub fn check_selection(&self, instance: &Instance) -> Result<(), Violation> {
+        Self::check_counts(instance, self.check_bins(instance, Some(1))?, u128::gt)
+    }
+
+    fn check_counts(
+        instance: &Instance,
+        packed: Vec<u128>,
+        is_wrong: fn(&u128, &u128) -> bool,
+    ) -> Result<(), Violation> {
         let mut groups = instance.groups().iter().zip(packed);
-        let Some((group, packed)) = groups.find(|(group, packed)| *packed != group.count.into())
+        let Some((group, packed)) = groups.find(|(group, n)| is_wrong(n, &group.count.into()))
         else {
             return Ok(());
         };
@@ -69,7 +95,7 @@ impl Solution {
     }
 
     /// Checks the limits of the bins, and returns how many items of each group they hold.
-    fn check_bins(&self, instance: &Instance) -> Result<Vec<u128>, Violation> {
+    fn check_bins(&self, instance: &Instance, limit: Option<u64>) -> Result<Vec<u128>, Violation> {
         let mut packed = vec![0u128; instance.groups().len()];
         let mut bins_by_type = BTreeMap::<usize, u128>::new();
         for (index, pattern) in self.patterns.iter().enumerate() {
@@ -82,7 +108,7 @@ impl Solution {
         }
         for (bin_type, used) in bins_by_type {
             let bin_type = &instance.bin_types()[bin_type];
-            if let Some(limit) = bin_type.limit.filter(|&limit| used > limit.into()) {
+            if let Some(limit) = bin_type.limit.or(limit).filter(|&limit| used > limit.into()) {
                 return Err(Violation::TooManyBins { name: bin_type.name.clone(), used, limit });
             }
         }
@@ -102,14 +128,23 @@ fn check_pattern(instance: &Instance, bin: &Pattern, pattern: usize) -> Result<(
             *total = total.saturating_add(u128::from(amount) * u128::from(count));
         }
     };
-    let mut classes = BTreeSet::new();
+    let mut classes: BTreeSet<usize> = bin.copies.iter().copied().collect();
     for &(index, count) in &bin.items {
         let group = instance.groups().get(index).ok_or_else(|| unknown("item group", index))?;
         charge(&group.demand, count);
-        if count > 0 && group.class.is_some_and(|class| classes.insert(class)) {
-            charge(&instance.class_demand(group), 1);
+        let mut accepted = group.classes_in(bin.bin_type).filter(|_| count > 0).peekable();
+        if bin.copies.is_empty() {
+            classes.extend(accepted.next());
+        } else if accepted.peek().is_some() && !accepted.any(|class| classes.contains(&class)) {
+            return Err(Violation::NoCopy { pattern });
         }
     }
+    for &class in &classes {
+        charge(&instance.classes().get(class).ok_or_else(|| unknown("class", class))?.demand, 1);
+    }
+    let divider = instance.shelves().map_or(0, |shelves| shelves.divider);
+    charge(&Demand::of_size(divider), bin.shelves.len() as u64);
+    check_shelves(instance, bin).map_err(|fault| Violation::Shelf { pattern, fault })?;
 
     let overfull = |what, used, limit| Err(Violation::Overfull { pattern, what, used, limit });
     if size > shape.capacity.into() {
@@ -124,6 +159,39 @@ fn check_pattern(instance: &Instance, bin: &Pattern, pattern: usize) -> Result<(
             let name = instance.resources().get(index).cloned();
             let name = name.unwrap_or_else(|| index.to_string());
             return overfull(format!("resource {name:?}"), used, limit);
+        }
+    }
+    Ok(())
+}
+
+/// Checks the shelves of a bin whose items are known to exist.
+fn check_shelves(instance: &Instance, bin: &Pattern) -> Result<(), String> {
+    let Some(limits) = instance.shelves() else {
+        let fault = "has shelves, but the bins are not divided";
+        return if bin.shelves.is_empty() { Ok(()) } else { Err(fault.into()) };
+    };
+    let totals = |items: &[(usize, u64)]| {
+        let mut totals = BTreeMap::<usize, u128>::new();
+        for &(group, count) in items.iter().filter(|item| item.1 > 0) {
+            *totals.entry(group).or_default() += u128::from(count);
+        }
+        totals
+    };
+    if totals(&bin.items) != totals(&bin.shelves.concat()) {
+        return Err("does not have each of its items on one shelf".into());
+    }
+    for (shelf, number) in bin.shelves.iter().zip(1_u64..) {
+        let (mut size, mut classes) = (0u128, BTreeSet::new());
+        for (group, count) in totals(shelf) {
+            let group = &instance.groups()[group];
+            size = size.saturating_add(count.saturating_mul(group.demand.size.into()));
+            classes.insert(group.class);
+        }
+        let (least, most) = (limits.size_min, limits.size_max);
+        if classes.len() > 1 {
+            return Err(format!("has {} classes on shelf {number}", classes.len()));
+        } else if size < least.into() || size > most.into() {
+            return Err(format!("has {size} on shelf {number}, which holds {least} to {most}"));
         }
     }
     Ok(())
@@ -151,6 +219,49 @@ mod tests {
         let patterns = patterns.iter().map(|&(n, items)| Pattern::new(0, n, items.to_vec()));
         let result = Solution::new(patterns.collect()).check(&builder.build().unwrap());
         result.map_or_else(|violation| violation.to_string(), |()| "valid".into())
+    }
+
+    #[test]
+    fn shelves_keep_their_limits_and_pay_for_dividers() {
+        let mut builder = Instance::builder();
+        builder.bin_type(BinType::new("coil", Shape::new(14, None)));
+        builder.shelves(crate::model::Shelves::new(4..=6, 1));
+        for name in ["a", "b"] {
+            let class = builder.class(name);
+            builder.items(ItemGroup::new(Some(class), Demand::of_size(2), 9));
+        }
+        let instance = builder.build().unwrap();
+        let verdict = |bin| {
+            let result = Solution::new(vec![bin]).check_selection(&instance);
+            result.map_or_else(|violation| violation.to_string(), |()| "valid".into())
+        };
+        let shelved = |repeat, shelves| verdict(Pattern::of_shelves(0, repeat, shelves));
+        assert_eq!(shelved(1, vec![vec![(0, 3)], vec![(1, 3)]]), "valid");
+        assert!(shelved(2, vec![vec![(0, 3)]]).contains("2 bins of type"));
+        assert!(shelved(1, vec![vec![(0, 2)]; 3]).contains("15 of capacity"));
+        assert!(shelved(1, vec![vec![(0, 1)]]).contains("has 2 on shelf 1"));
+        assert!(shelved(1, vec![vec![(0, 4)]]).contains("has 8 on shelf 1"));
+        assert!(shelved(1, vec![vec![(0, 1), (1, 1)]]).contains("2 classes"));
+        assert!(verdict(Pattern::new(0, 1, vec![(0, 2)])).contains("on one shelf"));
+    }
+
+    #[test]
+    fn an_item_needs_a_copy_of_one_of_its_classes() {
+        let mut builder = Instance::builder();
+        builder.bin_type(BinType::new("disk", Shape::new(9, Some(1))));
+        let [a, b, c] = ["a", "b", "c"].map(|name| builder.class(name));
+        for class in [a, b] {
+            let group = ItemGroup::new(Some(class), Demand::of_size(1), 1);
+            builder.items(ItemGroup { alternatives: vec![c], ..group });
+        }
+        let instance = builder.build().unwrap();
+        let check = |copies| {
+            let bin = Pattern { copies, ..Pattern::new(0, 1, vec![(0, 1), (1, 1)]) };
+            Solution::new(vec![bin]).check(&instance)
+        };
+        assert_eq!(check(vec![c]), Ok(()));
+        assert_eq!(check(vec![a]), Err(Violation::NoCopy { pattern: 1 }));
+        assert!(matches!(check(Vec::new()), Err(Violation::Overfull { used: 2, .. })));
     }
 
     #[test]

@@ -2,7 +2,10 @@
 
 use std::collections::HashMap;
 
-use super::{BinType, Demand, RESOURCES_MAX};
+use super::{BinType, Demand, RESOURCES_MAX, Shelves};
+
+/// The most alternative classes of one item.
+pub(crate) const ALTERNATIVES_MAX: usize = 16;
 
 /// A class of an [`Instance`].
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -29,12 +32,35 @@ pub struct ItemGroup {
     /// The ids that the input gave, each with the number of items that it stands for. They cover
     /// at most `count` items.
     pub ids: Vec<(String, u64)>,
+    /// Other classes that would serve as well as `class`.
+    pub alternatives: Vec<usize>,
+    /// Bin types, each with the class that the items have there in place of `class`.
+    pub class_by_type: Vec<(usize, usize)>,
 }
 
 impl ItemGroup {
     /// `count` items with no ids and no value.
     pub fn new(class: Option<usize>, demand: Demand, count: u64) -> Self {
-        Self { class, demand, count, value: None, ids: Vec::new() }
+        let (alternatives, class_by_type) = (Vec::new(), Vec::new());
+        Self { class, demand, count, value: None, ids: Vec::new(), alternatives, class_by_type }
+    }
+
+    /// What each item is worth: its value, or 1 if it has none.
+    pub fn worth(&self) -> u64 {
+        self.value.unwrap_or(1)
+    }
+
+    /// The classes of which a bin of this type must hold one, the items' own first. If there is
+    /// none, the items take no slot.
+    pub fn classes_in(&self, bin_type: usize) -> impl Iterator<Item = usize> + Clone {
+        let there = self.class_by_type.iter().find(|entry| entry.0 == bin_type);
+        let own = there.map(|entry| entry.1).or(self.class);
+        own.into_iter().chain(self.alternatives.iter().copied())
+    }
+
+    /// Whether the items can be held as anything but `class`.
+    pub(crate) fn has_other_classes(&self) -> bool {
+        !self.alternatives.is_empty() || !self.class_by_type.is_empty()
     }
 }
 
@@ -45,6 +71,7 @@ pub struct Instance {
     classes: Vec<Class>,
     groups: Vec<ItemGroup>,
     bin_types: Vec<BinType>,
+    shelves: Option<Shelves>,
 }
 
 impl Instance {
@@ -71,6 +98,20 @@ impl Instance {
     /// The bins that may be used.
     pub fn bin_types(&self) -> &[BinType] {
         &self.bin_types
+    }
+
+    /// How the bins are divided, if they are.
+    pub fn shelves(&self) -> Option<Shelves> {
+        self.shelves
+    }
+
+    /// The same items, with each capacity and the greatest shelf size mapped by `enlarge`.
+    pub(crate) fn enlarged(&self, enlarge: impl Fn(u64) -> u64) -> Self {
+        let mut larger = self.clone();
+        let capacities = larger.bin_types.iter_mut().map(|bin| &mut bin.shape.capacity);
+        let shelf = larger.shelves.iter_mut().map(|shelves| &mut shelves.size_max);
+        capacities.chain(shelf).for_each(|limit| *limit = enlarge(*limit));
+        larger
     }
 
     /// What the class of a group takes once in each bin.
@@ -103,14 +144,26 @@ pub enum InstanceError {
     /// The counts add up to more than a `u64` holds.
     #[error("there are more than {} items in all", u64::MAX)]
     TooManyItems,
+    /// A group has a class for a bin type that was never added.
+    #[error("bin type number {0} does not exist")]
+    UnknownBinType(usize),
+    /// A group has too many alternative classes.
+    #[error("an item has {0} alternative classes; the limit is {ALTERNATIVES_MAX}")]
+    TooManyAlternatives(usize),
+    /// No shelf can keep both limits.
+    #[error("the greatest size of a shelf must be above 0, and not below its least size")]
+    NoShelf,
 }
+
+/// What tells one group from another.
+type Kind = (Option<usize>, Demand, Option<u64>, Vec<usize>, Vec<(usize, usize)>);
 
 /// Collects the parts of an [`Instance`], merging items that are alike.
 #[derive(Debug, Default)]
 pub struct InstanceBuilder {
     instance: Instance,
     class_by_name: HashMap<String, usize>,
-    group_by_kind: HashMap<(Option<usize>, Demand, Option<u64>), usize>,
+    group_by_kind: HashMap<Kind, usize>,
     items: u128,
 }
 
@@ -124,6 +177,12 @@ impl InstanceBuilder {
     /// Adds a bin type.
     pub fn bin_type(&mut self, bin_type: BinType) -> &mut Self {
         self.instance.bin_types.push(bin_type);
+        self
+    }
+
+    /// Divides every bin into shelves.
+    pub fn shelves(&mut self, shelves: Shelves) -> &mut Self {
+        self.instance.shelves = Some(shelves);
         self
     }
 
@@ -151,7 +210,8 @@ impl InstanceBuilder {
         }
         self.items += u128::from(group.count);
         let groups = &mut self.instance.groups;
-        let kind = (group.class, group.demand, group.value);
+        let (alternatives, by_type) = (group.alternatives.clone(), group.class_by_type.clone());
+        let kind = (group.class, group.demand, group.value, alternatives, by_type);
         let index = *self.group_by_kind.entry(kind).or_insert(groups.len());
         match groups.get_mut(index) {
             Some(known) => {
@@ -161,6 +221,11 @@ impl InstanceBuilder {
             None => groups.push(group),
         }
         Some(index)
+    }
+
+    /// The instance, of parts that the caller knows to be valid.
+    pub(crate) fn finish(self) -> Instance {
+        self.instance
     }
 
     /// Validates the parts. An item that fits no bin is left for the solver to report, since a
@@ -183,9 +248,21 @@ impl InstanceBuilder {
         if instance.resources.len() > RESOURCES_MAX {
             return Err(InstanceError::TooManyResources(instance.resources.len()));
         }
-        let mut classes = instance.groups.iter().filter_map(|group| group.class);
-        if let Some(class) = classes.find(|&class| class >= instance.classes.len()) {
-            return Err(InstanceError::UnknownClass(class));
+        for ItemGroup { class, alternatives, class_by_type, .. } in &instance.groups {
+            let by_type = class_by_type.iter().map(|entry| &entry.1);
+            let mut classes = class.iter().chain(alternatives).chain(by_type);
+            if let Some(&class) = classes.find(|&&class| class >= instance.classes.len()) {
+                return Err(InstanceError::UnknownClass(class));
+            }
+            if let Some(entry) = class_by_type.iter().find(|e| e.0 >= instance.bin_types.len()) {
+                return Err(InstanceError::UnknownBinType(entry.0));
+            }
+            if alternatives.len() > ALTERNATIVES_MAX {
+                return Err(InstanceError::TooManyAlternatives(alternatives.len()));
+            }
+        }
+        if instance.shelves.is_some_and(|shelves| shelves.size_max < shelves.size_min.max(1)) {
+            return Err(InstanceError::NoShelf);
         }
         if self.items > u128::from(u64::MAX) {
             return Err(InstanceError::TooManyItems);

@@ -127,6 +127,25 @@ impl Shape {
     }
 }
 
+/// How a bin is divided into shelves, each of which holds items of one class.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Shelves {
+    /// The least that the sizes on a shelf may add up to.
+    pub size_min: u64,
+    /// The most that they may add up to.
+    pub size_max: u64,
+    /// What each shelf takes of the bin's capacity besides its items.
+    pub divider: u64,
+}
+
+impl Shelves {
+    /// Shelves of a size in this range, each with a divider.
+    pub const fn new(sizes: std::ops::RangeInclusive<u64>, divider: u64) -> Self {
+        Self { size_min: *sizes.start(), size_max: *sizes.end(), divider }
+    }
+}
+
 /// A kind of bin that can be opened.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]

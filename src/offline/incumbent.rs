@@ -13,7 +13,9 @@ use crate::model::Solution;
 pub struct Progress<'a, S = Solution> {
     /// The cost of the best solution, once there is one.
     pub cost: Option<u128>,
-    /// No solution costs less.
+    /// What the best solution is worth, in a problem that leaves items out. `cost` is then `None`.
+    pub value: Option<u128>,
+    /// No solution costs less, or is worth more.
     pub bound: u128,
     /// The best solution, if it is what improved.
     pub solution: Option<&'a S>,
@@ -72,7 +74,12 @@ impl<'a, S> Incumbent<'a, S> {
     pub(crate) fn offer(&self, cost: u128, solution: S) {
         let (best, listener) = &mut *self.lock();
         if best.solution.as_ref().is_none_or(|(known, _)| cost < *known) {
-            listener(&Progress { cost: Some(cost), bound: best.bound, solution: Some(&solution) });
+            listener(&Progress {
+                cost: Some(cost),
+                value: None,
+                bound: best.bound,
+                solution: Some(&solution),
+            });
             best.solution = Some((cost, solution));
             self.closed.fetch_or(best.bound >= cost, Relaxed);
         }
@@ -84,7 +91,7 @@ impl<'a, S> Incumbent<'a, S> {
         let cost = best.solution.as_ref().map(|(cost, _)| *cost);
         if bound > best.bound {
             best.bound = bound;
-            listener(&Progress { cost, bound, solution: None });
+            listener(&Progress { cost, value: None, bound, solution: None });
             self.closed.fetch_or(bound >= cost.unwrap_or(self.ceiling), Relaxed);
         }
     }

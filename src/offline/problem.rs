@@ -244,6 +244,7 @@ pub(crate) fn tidy(mut patterns: Vec<Pattern>) -> Solution {
         merge_items(&mut pattern.items);
     }
     patterns.retain(|pattern| pattern.repeat > 0 && !pattern.items.is_empty());
+    // Bins with the same items are alike, whichever valid copies or shelves they have.
     patterns.sort_by(|a, b| (a.bin_type, &a.items).cmp(&(b.bin_type, &b.items)));
     patterns.dedup_by(|next, kept| {
         let same = (next.bin_type, &next.items) == (kept.bin_type, &kept.items);

@@ -4,10 +4,13 @@ use super::greedy::{self, Window};
 use super::incumbent::Incumbent;
 use super::problem::{Problem, tidy};
 use super::stop::{Meter, Stopped};
-use super::{Algorithm, LowerBound, Options, Outcome, Progress, SolveError, Stop, auto, bounds};
+use super::{
+    Algorithm, LowerBound, Options, Outcome, ProblemKind, Progress, SolveError, Stop, auto, bounds,
+};
 use crate::model::{Instance, Pattern, Solution};
 
-/// Packs every item at the least cost that it can find before `stop`.
+/// Solves [`Options::problem`] as well as it can before `stop`. By default that is to pack every
+/// item at the least cost.
 ///
 /// The listener hears of each better solution or bound; it should return quickly. `auto` first
 /// makes one linear pass that ignores `stop`, so it has a solution unless bin limits prevent it.
@@ -33,9 +36,19 @@ pub fn solve(
     stop: &Stop,
     mut listener: impl FnMut(&Progress) + Send,
 ) -> Result<Outcome, SolveError> {
+    super::run::dispatch(instance, options, stop, &mut listener)
+}
+
+/// Bin packing by `auto` or by a heuristic.
+pub(super) fn pack(
+    instance: &Instance,
+    options: &Options,
+    stop: &Stop,
+    listener: &mut (dyn FnMut(&Progress) + Send),
+) -> Result<Outcome, SolveError> {
     let problem = Problem::new(instance);
     problem.require_fit()?;
-    let incumbent = Incumbent::new(problem.ceiling(), &mut listener);
+    let incumbent = Incumbent::new(problem.ceiling(), listener);
     incumbent.prove(bounds::cheap(&problem));
     if options.algorithm == Algorithm::Auto {
         if let Some(start) = &options.start {
@@ -44,7 +57,7 @@ pub fn solve(
         }
         auto::solve(&problem, options, stop, &incumbent);
     } else if incumbent.bound() < problem.ceiling() {
-        let patterns = run_heuristic(&problem, options.algorithm, &mut Meter::new(stop))?;
+        let patterns = run_heuristic(&problem, options, &mut Meter::new(stop))?;
         offer(&problem, &incumbent, patterns);
         let _ = bounds::dual_feasible(&problem, &incumbent, &mut incumbent.meter(stop));
     }
@@ -56,12 +69,13 @@ pub fn solve(
     };
     solution.check(instance).map_err(SolveError::Internal)?;
     let certificate = best.certificate.map(|(_, certificate)| certificate);
-    Ok(Outcome { solution, cost, bound: best.bound, optimal: best.bound == cost, certificate })
+    Ok(Outcome { certificate, ..Outcome::of_cost(solution, cost, best.bound) })
 }
 
 /// Proves as high a bound as it can before `stop`, on one thread, without searching for a packing.
 /// It returns early once its linear programmes are solved.
 pub fn lower_bound(instance: &Instance, stop: &Stop) -> Result<LowerBound, SolveError> {
+    ProblemKind::BinPacking.admits(instance)?;
     let problem = Problem::new(instance);
     problem.require_fit()?;
     let mut listener = |_: &Progress| {};
@@ -95,12 +109,15 @@ fn within_limits(problem: &Problem, patterns: &[Pattern]) -> bool {
 
 fn run_heuristic(
     problem: &Problem,
-    algorithm: Algorithm,
+    &Options { problem: kind, algorithm, .. }: &Options,
     meter: &mut Meter,
 ) -> Result<Vec<Pattern>, SolveError> {
     let unsupported = |needs| Err(SolveError::Unsupported { algorithm, needs });
     let mixed_sizes = problem.groups().any(|group| problem.size(group) != problem.size(0));
     let patterns = match algorithm {
+        _ if kind == ProblemKind::CuttingStock => {
+            super::stock::heuristic(problem, algorithm, meter)
+        }
         Algorithm::Auto | Algorithm::FirstFitDecreasing => {
             greedy::first_fit(problem, &greedy::decreasing(problem), &problem.counts, meter)
         }
@@ -115,9 +132,7 @@ fn run_heuristic(
         Algorithm::MovingWindow => {
             greedy::moving_window(problem, Window::Sliding, &[0], meter).map(Some)
         }
-        Algorithm::ModifiedMovingWindow => {
-            greedy::moving_window(problem, Window::Circular, &[0], meter).map(Some)
-        }
+        _ => greedy::moving_window(problem, Window::Circular, &[0], meter).map(Some),
     };
     let patterns = patterns.map_err(|Stopped| SolveError::Stopped)?;
     let patterns = patterns.filter(|patterns| within_limits(problem, patterns));

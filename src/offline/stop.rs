@@ -12,6 +12,8 @@ pub struct Stop {
     cancelled: Arc<AtomicBool>,
     deadline: Option<Instant>,
     steps_left: Option<Arc<AtomicU64>>,
+    /// The condition of the run that this one's is a part of.
+    whole: Option<Arc<Stop>>,
 }
 
 impl Stop {
@@ -43,6 +45,11 @@ impl Stop {
         self
     }
 
+    /// A condition for a part of a run. It can end earlier without ending the run.
+    pub(crate) fn part(&self) -> Self {
+        Self { whole: Some(Arc::new(self.clone())), ..Self::default() }
+    }
+
     /// Stops every run that uses this condition or a clone of it.
     pub fn cancel(&self) {
         self.cancelled.store(true, Relaxed);
@@ -52,6 +59,7 @@ impl Stop {
     pub fn is_reached(&self) -> bool {
         self.cancelled.load(Relaxed)
             || self.steps_left.as_ref().is_some_and(|left| left.load(Relaxed) == 0)
+            || self.whole.as_ref().is_some_and(|whole| whole.is_reached())
             || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
     }
 
@@ -60,7 +68,7 @@ impl Stop {
         if let Some(left) = &self.steps_left {
             left.update(Relaxed, Relaxed, |left| left.saturating_sub(steps));
         }
-        self.is_reached()
+        self.whole.as_ref().is_some_and(|whole| whole.spend(steps)) || self.is_reached()
     }
 }
 

@@ -3,7 +3,7 @@
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::{Algorithm, Options, Outcome, SolveError, Stop, solve};
+use super::{Algorithm, Options, Outcome, ProblemKind, SolveError, Stop, solve};
 use crate::model::{BinType, Demand, Instance, ItemGroup, Resources, Shape};
 
 /// One bin type, and items given as (class, size, count).
@@ -57,6 +57,16 @@ pub(crate) fn random(seed: u64, items: u64) -> Instance {
 pub(crate) fn run(instance: &Instance, algorithm: Algorithm) -> Result<Outcome, SolveError> {
     let options = Options { algorithm, ..Options::default() };
     solve(instance, &options, &Stop::after_steps(200_000_000), |_| {})
+}
+
+pub(crate) fn attempt(
+    instance: &Instance,
+    problem: ProblemKind,
+    algorithm: Algorithm,
+    epsilon: f64,
+) -> Result<Outcome, SolveError> {
+    let options = Options { problem, algorithm, epsilon, ..Options::default() };
+    solve(instance, &options, &Stop::after_steps(500_000_000), |_| {})
 }
 
 /// The group of each item.

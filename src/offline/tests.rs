@@ -123,7 +123,7 @@ fn extreme_numbers_do_not_overflow() {
     ];
     for instance in &instances {
         let bound = lower_bound(instance, &Stop::after_steps(5_000_000)).unwrap().bound;
-        for &algorithm in Algorithm::ALL {
+        for &algorithm in &Algorithm::ALL[..6] {
             let options = Options { algorithm, ..Options::default() };
             match solve(instance, &options, &Stop::after_steps(10_000_000), |_| {}) {
                 Ok(outcome) => assert!(outcome.bound.max(bound) <= outcome.cost),

@@ -11,7 +11,7 @@ use super::Remote;
 use super::output::{escape, joined};
 use super::pool::config_of;
 use crate::cli::input::{FileArguments, failure, print_notes};
-use crate::formats::table::{Field, Row, Table};
+use crate::formats::table::{Field, Row, Table, split_list};
 use crate::formats::{Input, ReadError, Source};
 use crate::proto::{BinSpec, ClassSpec, CopySpec, ImportedItem, ItemSpec, Shape};
 
@@ -161,12 +161,6 @@ fn flag(row: &Row, field: usize) -> Result<bool, ReadError> {
 pub(super) fn join_list(names: &[&str]) -> String {
     let plain = names.join("|");
     if split_list(&plain) == names { plain } else { serde_json::Value::from(names).to_string() }
-}
-
-fn split_list(cell: &str) -> Vec<String> {
-    serde_json::from_str(cell).unwrap_or_else(|_| {
-        cell.split('|').map(str::trim).filter(|name| !name.is_empty()).map(String::from).collect()
-    })
 }
 
 #[cfg(test)]

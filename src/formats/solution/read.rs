@@ -50,6 +50,7 @@ impl Word {
 struct Document {
     name: Option<Word>,
     cost: Option<Word>,
+    value: Option<Word>,
     bins: Vec<Bin>,
 }
 
@@ -59,6 +60,14 @@ struct Bin {
     repeat: Option<Word>,
     #[serde(rename = "type")]
     bin_type: Option<Word>,
+    items: Option<Vec<Items>>,
+    copies: Option<Vec<Word>>,
+    shelves: Option<Vec<Shelf>>,
+}
+
+#[derive(Deserialize)]
+#[serde(expecting = "a shelf: an object with \"items\"")]
+struct Shelf {
     items: Vec<Items>,
 }
 
@@ -70,14 +79,16 @@ struct Items {
     count: Option<Word>,
     resources: Option<HashMap<String, Word>>,
     value: Option<Word>,
+    alternatives: Option<Vec<Word>>,
+    class_by_type: Option<HashMap<String, Word>>,
     ids: Option<Vec<Word>>,
     id_counts: Option<Vec<Word>>,
 }
 
 /// Reads one solution for each instance, matched by name or else by order.
 ///
-/// Each item must be one of the instance's, no id may be used too often, and a stated cost must be
-/// the true one. Whether the packing is valid is for [`Solution::check`] to say.
+/// Each item must be one of the instance's, no id may be used too often, and a stated cost or
+/// value must be the true one. Whether the packing is valid is for [`Solution::check`] to say.
 pub fn read_solutions(
     source: Source,
     instances: &[NamedInstance],
@@ -110,6 +121,7 @@ pub fn read_solutions(
 /// Finds the groups that a file's items stand for.
 struct Matcher<'a> {
     named: &'a NamedInstance,
+    class_by_name: HashMap<&'a str, usize>,
     by_class_and_size: HashMap<(&'a str, u64), Vec<usize>>,
     /// The group of each id, and how many of its items are not yet seen.
     by_id: HashMap<&'a str, (usize, u64)>,
@@ -117,7 +129,10 @@ struct Matcher<'a> {
 
 impl<'a> Matcher<'a> {
     fn new(named: &'a NamedInstance) -> Self {
-        let mut matcher = Self { named, by_class_and_size: HashMap::new(), by_id: HashMap::new() };
+        let class_by_name =
+            named.instance.classes().iter().map(|class| &*class.name).zip(0..).collect();
+        let mut matcher =
+            Self { named, class_by_name, by_class_and_size: HashMap::new(), by_id: HashMap::new() };
         for (index, group) in named.instance.groups().iter().enumerate() {
             let key = (matcher.class_name(group), group.demand.size);
             matcher.by_class_and_size.entry(key).or_default().push(index);
@@ -135,15 +150,25 @@ impl<'a> Matcher<'a> {
             self.pattern(bin).map_err(|cause| format!("bin entry {number}: {cause}"))
         });
         let solution = Solution::new(patterns.collect::<Result<_, _>>()?);
-        let cost = self.named.units.cost.show(solution.cost(&self.named.instance));
-        match document.cost.as_ref().map(|stated| stated.number("cost")).transpose()? {
-            Some(stated)
-                if stated.without_float_noise().trimmed() != cost.without_float_noise() =>
-            {
-                Err(format!("it states a cost of {stated}, but its bins cost {cost}"))
+        let NamedInstance { instance, units, .. } = self.named;
+        for (what, stated, verb, truth) in [
+            ("cost", &document.cost, "bins cost", units.cost.show(solution.cost(instance))),
+            (
+                "value",
+                &document.value,
+                "items are worth",
+                units.value.show(solution.value(instance)),
+            ),
+        ] {
+            let stated = stated.as_ref().map(|stated| stated.number(what)).transpose()?;
+            let differs = |stated: &Decimal| {
+                stated.without_float_noise().trimmed() != truth.without_float_noise()
+            };
+            if let Some(stated) = stated.filter(differs) {
+                return Err(format!("it states a {what} of {stated}, but its {verb} {truth}"));
             }
-            _ => Ok(solution),
         }
+        Ok(solution)
     }
 
     fn pattern(&mut self, bin: &Bin) -> Result<Pattern, String> {
@@ -155,8 +180,25 @@ impl<'a> Matcher<'a> {
                 .ok_or_else(|| format!("there is no bin type {}", quoted(name)))?,
         };
         let repeat = bin.repeat.as_ref().map_or(Ok(1), |repeat| repeat.whole("repeat"))?;
+        let shelves = bin.shelves.iter().flatten().map(|shelf| self.contents(&shelf.items, repeat));
+        let mut pattern = Pattern::of_shelves(bin_type, repeat, shelves.collect::<Result<_, _>>()?);
+        match &bin.items {
+            Some(items) => pattern.items = self.contents(items, repeat)?,
+            None if bin.shelves.is_none() => return Err("it has no \"items\"".into()),
+            None => {}
+        }
+        for Word(name) in bin.copies.iter().flatten() {
+            let class = self.class_by_name.get(name.as_str());
+            pattern
+                .copies
+                .push(*class.ok_or_else(|| format!("there is no class {}", quoted(name)))?);
+        }
+        Ok(pattern)
+    }
+
+    fn contents(&mut self, entries: &[Items], repeat: u64) -> Result<Vec<(usize, u64)>, String> {
         let mut contents = Vec::new();
-        for items in &bin.items {
+        for items in entries {
             let count = items.count.as_ref().map(|count| count.whole("count")).transpose()?;
             let named = self.groups_of_ids(items)?;
             let listed = named.iter().map(|&(_, count)| u128::from(count)).sum::<u128>();
@@ -174,7 +216,7 @@ impl<'a> Matcher<'a> {
             }
             contents.push((group, count));
         }
-        Ok(Pattern::new(bin_type, repeat, contents))
+        Ok(contents)
     }
 
     /// The group of each id, with the number of items that the id stands for here.
@@ -207,6 +249,15 @@ impl<'a> Matcher<'a> {
         for &group in alike.into_iter().flatten() {
             found.extend(self.agrees(items, group)?.then_some(group));
         }
+        if found.len() > 1 {
+            let groups = self.named.instance.groups();
+            // Items that name no other classes are those that have none.
+            found.retain(|&group| {
+                let ItemGroup { alternatives, class_by_type, .. } = &groups[group];
+                (items.alternatives.is_some() || alternatives.is_empty())
+                    && (items.class_by_type.is_some() || class_by_type.is_empty())
+            });
+        }
         let class =
             if class.is_empty() { "no class".into() } else { format!("class {}", quoted(class)) };
         let what = format!("size {} and {class}", size.number("size")?);
@@ -229,6 +280,17 @@ impl<'a> Matcher<'a> {
         }
         if let Some(value) = &items.value {
             agrees &= Some(value.amount("value", units.value)?) == group.value;
+        }
+        let name = |class: &usize| &instance.classes()[*class].name;
+        if let Some(alternatives) = &items.alternatives {
+            agrees &=
+                alternatives.iter().map(|word| &word.0).eq(group.alternatives.iter().map(name));
+        }
+        if let Some(by_type) = &items.class_by_type {
+            let stated =
+                |at: usize| by_type.get(&instance.bin_types()[at].name).map(|word| &word.0);
+            agrees &= by_type.len() == group.class_by_type.len()
+                && group.class_by_type.iter().all(|(at, class)| stated(*at) == Some(name(class)));
         }
         for (name, amount) in items.resources.iter().flatten() {
             let at = instance.resources().iter().position(|known| known.nfc().eq(name.nfc()));

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use super::{ClassItems, by_class, load};
+use super::{ClassItems, by_class, load, overhead, percent};
 use crate::formats::NamedInstance;
 use crate::model::Pattern;
 use crate::offline::Outcome;
@@ -22,19 +22,19 @@ const CHARACTER_WIDTH: f64 = 6.7;
 pub fn write_svg(mut out: impl Write, named: &NamedInstance, outcome: &Outcome) -> io::Result<()> {
     let patterns = &outcome.solution.patterns;
     let height = TOP + ROW_HEIGHT * (patterns.len().min(ROWS_MAX) + 1);
-    let (cost, bound) = (named.units.cost.show(outcome.cost), named.units.cost.show(outcome.bound));
-    let verdict = if outcome.optimal { "optimal".into() } else { format!("lower bound {bound}") };
-    let title = format!("Bins: {}, cost {cost}, {verdict}", outcome.solution.bins());
+    let title = title(named, outcome);
+    let dark = named.instance.shelves().map_or("the class's own demand", |_| "a shelf's divider");
     writeln!(
         out,
         r##"<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{height}" viewBox="0 0 {WIDTH} {height}" font-family="monospace" font-size="11">
 <title>{title}</title>
 <rect width="100%" height="100%" fill="#fff"/>
 <text x="{BAR_LEFT}" y="26" font-size="16" font-weight="bold">{title}</text>
-<text x="{BAR_LEFT}" y="46" fill="#555">One colour for each class. A dark part is the class's own demand; white is free.</text>"##
+<text x="{BAR_LEFT}" y="46" fill="#555">One colour for each class. A dark part is {dark}; white is free.</text>"##
     )?;
     let capacities = named.instance.bin_types().iter().map(|bin| bin.shape.capacity);
-    let pixels_per_unit = BAR_WIDTH / capacities.max().unwrap_or(1) as f64;
+    let stretch = 1.0 + outcome.overfill_millionths.unwrap_or(0) as f64 / 1e6;
+    let pixels_per_unit = BAR_WIDTH / (capacities.max().unwrap_or(1) as f64 * stretch);
     for (row, pattern) in patterns.iter().take(ROWS_MAX).enumerate() {
         writeln!(out, r#"<g transform="translate({BAR_LEFT} {})">"#, TOP + ROW_HEIGHT * row)?;
         Bar { out: &mut out, named, pixels_per_unit, left: 0.0 }.draw(pattern)?;
@@ -46,6 +46,19 @@ pub fn write_svg(mut out: impl Write, named: &NamedInstance, outcome: &Outcome) 
         writeln!(out, r#"<text x="{BAR_LEFT}" y="{y}">{bins} more bins are not drawn</text>"#)?;
     }
     writeln!(out, "</svg>")
+}
+
+fn title(named: &NamedInstance, outcome: &Outcome) -> String {
+    let (what, amount, side, scale) = match outcome.value {
+        Some(value) => ("value", value, "upper", named.units.value),
+        None => ("cost", outcome.cost, "lower", named.units.cost),
+    };
+    let verdict = match outcome.overfill_millionths {
+        _ if outcome.optimal => "optimal".into(),
+        Some(overfill @ 1..) => format!("overfilled by up to {}%", percent(overfill)),
+        _ => format!("{side} bound {}", scale.show(outcome.bound)),
+    };
+    format!("Bins: {}, {what} {}, {verdict}", outcome.solution.bins(), scale.show(amount))
 }
 
 struct Bar<'a, W> {
@@ -64,7 +77,9 @@ impl<W: Write> Bar<'_, W> {
 
         let (used, capacity) = (load(instance, &contents), bin_type.shape.capacity);
         let mut note = format!("{}/{}", units.size.show(used), units.size.show(capacity));
-        if let Some(slots) = bin_type.shape.class_slots {
+        if !pattern.shelves.is_empty() {
+            note += &format!(", shelves {}", pattern.shelves.len());
+        } else if let Some(slots) = bin_type.shape.class_slots {
             let classes = contents.iter().filter(|(class, _)| class.is_some()).count();
             note += &format!(", classes {classes}/{slots}");
         }
@@ -84,9 +99,10 @@ impl<W: Write> Bar<'_, W> {
     fn draw_class(&mut self, (class, items): &ClassItems) -> io::Result<()> {
         let NamedInstance { instance, units, .. } = self.named;
         let name = class.map_or("", |class| &instance.classes()[class].name);
-        let setup = class.map_or(0, |class| instance.classes()[class].demand.size);
+        let setup = overhead(instance, *class);
         if setup > 0 {
-            let title = format!("{name}: the class takes {}", units.size.show(setup));
+            let taker = instance.shelves().map_or("class", |_| "divider");
+            let title = format!("{name}: the {taker} takes {}", units.size.show(setup));
             self.draw_part(setup, &colour(*class, 0.55), &title, &[])?;
         }
         for &(group, count) in items {

@@ -5,6 +5,7 @@ use std::io;
 
 use serde::Serialize;
 
+use super::{by_class, share, size, statement};
 use crate::formats::{Decimal, NamedInstance};
 use crate::model::{ItemGroup, Pattern};
 use crate::offline::Outcome;
@@ -13,10 +14,33 @@ use crate::offline::Outcome;
 struct Document<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     name: Option<&'a str>,
-    cost: Decimal,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    cost: Option<Decimal>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    value: Option<Decimal>,
     bound: Decimal,
     optimal: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    guarantee: Option<Guarantee>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    overfill: Option<Decimal>,
     bins: Vec<Bin<'a>>,
+}
+
+#[derive(Serialize)]
+struct Guarantee {
+    statement: String,
+    factor: f64,
+    additive: Decimal,
+    reached: bool,
+    certified: bool,
+}
+
+#[derive(Serialize)]
+struct Shelf<'a> {
+    class: Option<&'a str>,
+    size: Decimal,
+    items: Vec<Items<'a>>,
 }
 
 #[derive(Serialize)]
@@ -25,6 +49,10 @@ struct Bin<'a> {
     #[serde(rename = "type", skip_serializing_if = "Option::is_none")]
     bin_type: Option<&'a str>,
     items: Vec<Items<'a>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    copies: Vec<&'a str>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    shelves: Vec<Shelf<'a>>,
 }
 
 #[derive(Serialize)]
@@ -36,6 +64,10 @@ struct Items<'a> {
     resources: BTreeMap<&'a str, Decimal>,
     #[serde(skip_serializing_if = "Option::is_none")]
     value: Option<Decimal>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    alternatives: Vec<&'a str>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    class_by_type: BTreeMap<&'a str, &'a str>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     ids: Vec<&'a str>,
     #[serde(skip_serializing_if = "all_ones")]
@@ -84,11 +116,22 @@ pub fn write_solution(
         let (entries, repeat) = if one_by_one { (pattern.repeat, 1) } else { (1, pattern.repeat) };
         bins.extend((0..entries).map(|_| bin(named, pattern, repeat, &mut cursors)));
     }
+    let units = &named.units;
+    let guarantee = outcome.guarantee.map(|guarantee| Guarantee {
+        statement: statement(&guarantee, outcome, units.cost),
+        factor: guarantee.factor(),
+        additive: units.cost.show(guarantee.additive),
+        reached: guarantee.reached,
+        certified: guarantee.certified,
+    });
     let document = Document {
         name: named.name.as_deref(),
-        cost: named.units.cost.show(outcome.cost),
-        bound: named.units.cost.show(outcome.bound),
+        cost: outcome.value.is_none().then(|| units.cost.show(outcome.cost)),
+        value: outcome.value.map(|value| units.value.show(value)),
+        bound: outcome.value.map_or(units.cost, |_| units.value).show(outcome.bound),
         optimal: outcome.optimal,
+        guarantee,
+        overfill: outcome.overfill_millionths.map(share),
         bins,
     };
     serde_json::to_writer(&mut writer, &document)?;
@@ -102,24 +145,47 @@ fn bin<'a>(
     cursors: &mut [IdCursor],
 ) -> Bin<'a> {
     let NamedInstance { instance, units, .. } = named;
-    let items = pattern.items.iter().map(|&(index, count)| {
-        let group = &instance.groups()[index];
-        let (ids, id_counts) = cursors[index].take(group, count * repeat);
-        let resources =
-            instance.resources().iter().enumerate().map(|(at, name)| {
-                (name.as_str(), units.resource(at).show(group.demand.resources[at]))
-            });
-        Items {
-            class: group.class.map(|class| instance.classes()[class].name.as_str()),
-            size: units.size.show(group.demand.size),
-            count,
-            resources: resources.collect(),
-            value: group.value.map(|value| units.value.show(value)),
-            ids,
-            id_counts,
-        }
+    let class_name = |class: usize| instance.classes()[class].name.as_str();
+    let with_ids = pattern.items.iter().map(|item @ &(index, count)| {
+        let (ids, id_counts) = cursors[index].take(&instance.groups()[index], count * repeat);
+        Items { ids, id_counts, ..items(named, item) }
+    });
+    let shelves = if pattern.shelves.is_empty() { Vec::new() } else { by_class(instance, pattern) };
+    let shelves = shelves.into_iter().map(|(class, held)| Shelf {
+        class: class.map(class_name),
+        size: units.size.show(size(instance, &held)),
+        items: held.iter().map(|item| items(named, item)).collect(),
     });
     let types = instance.bin_types();
-    let bin_type = (types.len() > 1).then(|| types[pattern.bin_type].name.as_str());
-    Bin { repeat, bin_type, items: items.collect() }
+    Bin {
+        repeat,
+        bin_type: (types.len() > 1).then(|| types[pattern.bin_type].name.as_str()),
+        items: with_ids.collect(),
+        copies: pattern.copies.iter().copied().map(class_name).collect(),
+        shelves: shelves.collect(),
+    }
+}
+
+/// Some items of a group, without their ids.
+fn items<'a>(named: &'a NamedInstance, &(index, count): &(usize, u64)) -> Items<'a> {
+    let NamedInstance { instance, units, .. } = named;
+    let (group, types) = (&instance.groups()[index], instance.bin_types());
+    let class_name = |class: usize| instance.classes()[class].name.as_str();
+    let resources = instance
+        .resources()
+        .iter()
+        .enumerate()
+        .map(|(at, name)| (name.as_str(), units.resource(at).show(group.demand.resources[at])));
+    let by_type = group.class_by_type.iter();
+    Items {
+        class: group.class.map(class_name),
+        size: units.size.show(group.demand.size),
+        count,
+        resources: resources.collect(),
+        value: group.value.map(|value| units.value.show(value)),
+        alternatives: group.alternatives.iter().copied().map(class_name).collect(),
+        class_by_type: by_type.map(|&(at, class)| (&*types[at].name, class_name(class))).collect(),
+        ids: Vec::new(),
+        id_counts: Vec::new(),
+    }
 }

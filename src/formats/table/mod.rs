@@ -15,7 +15,7 @@ pub(super) use header::same_name;
 use json::Json;
 pub(super) use json::{Member, members};
 use row::Marks;
-pub(crate) use row::Row;
+pub(crate) use row::{Row, split_list};
 
 use super::input::Input;
 use super::{DecimalMark, Format, ReadError, ReadOptions};

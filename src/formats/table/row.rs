@@ -140,3 +140,10 @@ impl Marks {
         }
     }
 }
+
+/// The names in one cell: `a|b`, or a JSON list.
+pub(crate) fn split_list(cell: &str) -> Vec<String> {
+    serde_json::from_str(cell).unwrap_or_else(|_| {
+        cell.split('|').map(str::trim).filter(|name| !name.is_empty()).map(String::from).collect()
+    })
+}

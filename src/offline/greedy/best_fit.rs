@@ -61,6 +61,7 @@ pub(in crate::offline) fn best_fit(
             left -= runs.fill(run, group, left);
         }
     }
+    runs.runs.sort_by_key(|run| run.first);
     Ok(Some(runs.runs.into_iter().map(|run| run.pattern).collect()))
 }
 

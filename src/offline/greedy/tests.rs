@@ -147,7 +147,7 @@ fn a_billion_items_make_a_few_patterns() {
     let huge = |size: fn(usize) -> u64| (0..9).map(move |n| (n % 5, size(n), 999_999_937));
     let same = plain(1000, Some(2), huge(|_| 7));
     let mixed = plain(1000, Some(2), huge(|n| 13 + 29 * n as u64));
-    for &algorithm in &Algorithm::ALL[1..] {
+    for &algorithm in &Algorithm::ALL[1..6] {
         assert!(run(&same, algorithm).unwrap().solution.patterns.len() < 30);
         match run(&mixed, algorithm) {
             Ok(outcome) => assert!(outcome.solution.patterns.len() < 80),

@@ -81,7 +81,7 @@ impl Table {
         Ok(())
     }
 
-    fn cut_pieces(&mut self, problem: &Problem, room: &Room, request: &Request) {
+    pub(super) fn cut_pieces(&mut self, problem: &Problem, room: &Room, request: &Request) {
         // Several dimensions are merged into one, in which each has 2²⁰ units.
         let limits = &room.free[..problem.dimensions];
         let rates: Vec<u128> = limits.iter().map(|&l| (1 << 84) / u128::from(l.max(1))).collect();
