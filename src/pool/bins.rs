@@ -99,9 +99,11 @@ impl Pool {
     pub(super) fn reserve_bin_name(&mut self, name: &str) {
         let number = name.strip_prefix(GENERATED_PREFIX).and_then(|rest| rest.parse::<u64>().ok());
         // Counting up never reaches the top half, so names there need no reserving.
-        if let Some(number) = number.filter(|&number| number < u64::MAX / 2) {
-            self.state.next_bin_number = self.state.next_bin_number.max(number + 1);
-        }
+        let (next, high) = (self.state.next_bin_number, u64::MAX / 2);
+        let Some(number) = number.filter(|&number| number < high || number == next) else { return };
+        // High numbers reserve nothing, lest the count run out, so those in use are stepped over.
+        let is_free = |&next: &u64| next < high || self.find_bin(&generated_name(next)).is_none();
+        self.state.next_bin_number = (next.max(number + 1)..).find(is_free).unwrap_or(next);
     }
 
     pub(super) fn take_order(&mut self) -> u64 {
@@ -206,5 +208,21 @@ impl Pool {
                 self.bin_index.named.remove(&kind);
             }
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::pool::{Item, PoolConfig, Recovery};
+
+    #[test]
+    fn a_bin_named_with_a_high_number_does_not_make_names_repeat() {
+        let mut pool = Pool::new(PoolConfig::uniform(Shape::new(2, None))).unwrap();
+        let named = [u64::MAX / 2 + 1, u64::MAX / 2 - 1, u64::MAX].map(generated_name);
+        pool.put_bins(named.iter().map(|name| (name.as_str(), Shape::new(1, None), 1))).unwrap();
+        let opened = ["a", "b", "c"].map(|id| pool.place(Item::new(id, "", 2)).unwrap().bin);
+        assert_eq!(named.iter().chain(&opened).collect::<BTreeSet<_>>().len(), 6);
+        assert!(Recovery::from_snapshot(pool.view().into_chunks()).is_ok());
     }
 }

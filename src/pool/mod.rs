@@ -40,6 +40,7 @@ mod supply;
 mod survey;
 mod timers;
 mod transit;
+mod vetting;
 pub(crate) mod view;
 mod warm;
 

@@ -34,7 +34,7 @@ impl Pool {
         with_type.collect()
     }
 
-    fn check_config_fits(&self, config: &PoolConfig) -> Result<(), PoolError> {
+    pub(super) fn check_config_fits(&self, config: &PoolConfig) -> Result<(), PoolError> {
         let old = &self.state.config;
         let conflict = |message| Err(PoolError::Conflict(message));
         if !config.resources.starts_with(&old.resources) {

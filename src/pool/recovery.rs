@@ -2,11 +2,12 @@
 
 use std::sync::Arc;
 
+use super::error::check_name;
 use super::event::{self, Arrival, Event, MoveCause};
 use super::items::ItemKey;
 use super::snapshot::Restorer;
 use super::transit::{Route, Target};
-use super::{Name, Pool, PoolError};
+use super::{Hold, NAME_BYTES_MAX, Name, Pool, PoolError};
 use crate::model::Demand;
 use crate::online::{BinKey, ClassKey, Need, Opening};
 
@@ -41,7 +42,8 @@ impl Recovery {
             if revision <= self.0.revision() {
                 continue;
             }
-            self.0.redo(event).map_err(|fault| damage(fault.to_string()))?;
+            let redone = self.0.vet_event(&event).and_then(|()| self.0.redo(event));
+            redone.map_err(|fault| damage(fault.to_string()))?;
             if self.0.revision() != revision {
                 return Err(damage(format!("the pool reached revision {}", self.0.revision())));
             }
@@ -143,6 +145,8 @@ impl Pool {
             Event::PlanEnded { cancelled, .. } => self.end_run(cancelled),
             Event::CopyRemoved { bin, class } => {
                 let (bin, class) = (self.known_bin(&bin)?, self.intern_class(&class));
+                let is_held = self.state.classes[class.0].hold(bin) != Hold::None;
+                ensure(is_held || self.is_idle(bin, class), "an unknown copy is removed")?;
                 self.remove_copy_now(bin, class);
             }
             other => self.commit(other)?,
@@ -159,7 +163,9 @@ impl Pool {
             let class = self.find_class(name).filter(|&class| self.is_idle(bin, class));
             class.ok_or_else(|| PoolError::NotFound(format!("there is no idle copy of {name:?}")))
         };
-        names.iter().map(idle).collect()
+        let classes = names.iter().map(idle).collect::<Result<Vec<_>, _>>()?;
+        let repeats = (1..classes.len()).any(|at| classes[..at].contains(&classes[at]));
+        ensure(!repeats, "a copy gives way twice").map(|()| classes)
     }
 
     fn stored_move(
@@ -185,8 +191,10 @@ impl Pool {
             ensure(packing.fits(bin, need), "an item does not fit its bin")?;
             ensure(opening.is_some() == (packing.bin(bin).items == 0), "a bin opens out of turn")?;
             let drops = self.idle_classes(bin, &arrival.dropped)?;
+            ensure(!drops.contains(&need.class), "a copy gives way to itself")?;
             return Ok(Route { target: Target::Existing(bin), opening, drops });
         };
+        check_name("bin name", &arrival.bin, NAME_BYTES_MAX).map_err(PoolError::Invalid)?;
         ensure(self.find_bin(&arrival.bin).is_none(), "a bin is made twice")?;
         let item =
             Demand { size: need.size, resources: need.resources.copied().unwrap_or_default() };

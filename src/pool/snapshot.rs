@@ -11,12 +11,15 @@ use super::item::Extras;
 use super::items::{ItemRecord, Told};
 use super::plan::{Flight, Run};
 use super::recovery::ensure;
+use super::vetting::{vet_run, vet_serial};
 use super::view::View;
-use super::{BinState, CatalogueEntry, Hold, Name, Pool, PoolConfig, PoolError};
+use super::{BinState, CatalogueEntry, Hold, Item, Name, Pool, PoolConfig, PoolError};
 use crate::model::Shape;
 use crate::online::{BinKey, ClassKey, CopyKey, Need};
 
 const CHUNK_BYTES: usize = 256 * 1024;
+/// How far a head's count of items is believed before the items themselves have been read.
+const RESERVED_ITEMS_MAX: u32 = 1 << 22;
 
 /// In the order in which they are written.
 #[derive(Serialize, Deserialize)]
@@ -204,6 +207,7 @@ impl Restorer {
     pub fn finish(self) -> Result<Pool, PoolError> {
         let incomplete = || PoolError::Invalid("its end is missing".to_owned());
         let mut pool = self.pool.filter(|_| self.complete).ok_or_else(incomplete)?;
+        pool.vet_links()?;
         for (bin, closed) in self.keys.bins.into_values() {
             pool.state.bins[bin.0].closed = closed;
             pool.relist_bin(bin);
@@ -217,31 +221,37 @@ impl Restorer {
             let Record::Head { config, revision, items } = record else {
                 return Err(unknown("pool"));
             };
-            config.validate()?;
+            config.validate().and(vet_serial(revision))?;
             let pool = self.pool.insert(Pool::dormant(*config));
             pool.state.revision = revision;
-            pool.item_index.reserve(items.min(1 << 26) as usize);
+            pool.item_index.reserve(items.min(RESERVED_ITEMS_MAX) as usize);
             return Ok(());
         };
+        ensure(!self.complete, "a record follows its end")?;
         match record {
             Record::Head { .. } => return ensure(false, "it has two heads"),
             Record::Class { key, name, entry } => {
                 keys.classes.insert(key, pool.intern_class(&name));
-                entry.into_iter().for_each(|entry| pool.set_entry(&name, Some(*entry)));
+                if let Some(entry) = entry {
+                    pool.vet_entry(&name, &entry)?;
+                    pool.set_entry(&name, Some(*entry));
+                }
             }
             Record::Bin(stored) => pool.restore_bin(*stored, keys)?,
             Record::Item { id, class, bin, size, told, extras } => {
-                let resources = extras.as_ref().and_then(|extras| extras.resources.as_deref());
-                let copy = pool.restore_room(
-                    keys.bin(bin)?,
-                    Need { class: keys.class(class)?, size, resources },
-                )?;
-                let (hash, extras) = (pool.item_index.hash(&id), extras.map(Arc::from));
+                let item = Item { id, class: Name::default(), size, extras };
+                let hash = pool.item_index.hash(&item.id);
+                let known = pool.item_index.find_hashed(&pool.state.items, &item.id, hash);
+                pool.vet_item(&item).and(ensure(known.is_none(), "an item is listed twice"))?;
+                let copy = pool.restore_room(keys.bin(bin)?, item.need(keys.class(class)?))?;
+                let (id, extras) = (item.id, item.extras.map(Arc::from));
                 pool.insert_item(ItemRecord { id, size, extras, copy, told }, hash);
             }
             Record::Flight { bin, step, told } => {
                 let key = pool.state.items.end().checked_sub(1).ok_or_else(|| unknown("item"))?;
-                let (record, (_, class)) = (pool.state.items[key].clone(), pool.locate(key));
+                let (record, (home, class)) = (pool.state.items[key].clone(), pool.locate(key));
+                let is_first = !pool.state.flights.contains_key(&key);
+                ensure(is_first && home != keys.bin(bin)?, "a move leads nowhere")?;
                 let copy = pool.restore_room(keys.bin(bin)?, record.need(class))?;
                 pool.insert_flight(key, Flight { step, copy, told });
             }
@@ -249,6 +259,7 @@ impl Restorer {
                 let class = keys.class(class)?;
                 for (bin, hold) in held_in {
                     let (bin, alone) = (keys.bin(bin)?, Need { class, size: 0, resources: None });
+                    ensure(class != ClassKey::NONE && hold != Hold::None, "a hold is empty")?;
                     ensure(pool.placer.packing().fits(bin, alone), "a copy does not fit its bin")?;
                     pool.set_hold(bin, class, hold);
                 }
@@ -256,6 +267,9 @@ impl Restorer {
                     idle_in.into_iter().map(|bin| keys.bin(bin)).collect::<Result<_, _>>()?;
             }
             Record::Tail { next_bin_number, next_order, run } => {
+                vet_serial(next_bin_number.max(next_order))?;
+                run.as_deref().map_or(Ok(()), vet_run)?;
+                ensure(pool.state.next_bin_number <= next_bin_number, "a bin's name is to come")?;
                 pool.state.next_bin_number = next_bin_number;
                 pool.state.next_order = next_order;
                 pool.state.run = run.map(|run| *run);
@@ -268,6 +282,9 @@ impl Restorer {
 
 impl Pool {
     fn restore_bin(&mut self, stored: StoredBin, keys: &mut Keys) -> Result<(), PoolError> {
+        self.vet_bin(&stored.name, &stored.shape, stored.cost)?;
+        let is_new = self.find_bin(&stored.name).is_none() && !keys.bins.contains_key(&stored.key);
+        ensure(is_new, "a bin is listed twice")?;
         let idle =
             stored.idle.into_iter().map(|class| keys.class(class)).collect::<Result<_, _>>()?;
         let bin = self.insert_bin(stored.name, stored.bin_type, &stored.shape, stored.cost);
