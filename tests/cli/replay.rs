@@ -122,3 +122,27 @@ fn a_daemon_gives_the_same_log_and_its_pool_is_never_changed() {
     remote("--capacity 11").assert_failed(1, "has other bins: capacity 10 and 2 class slots");
     remote("--policy best-fit").assert_failed(1, "has the policy first-fit");
 }
+
+#[test]
+fn a_plot_has_a_line_for_each_policy_and_one_for_the_bound() {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    let plot = |policy: &str, trace: &str| {
+        let flags = ["--capacity=10", "--classes=2", "--json", "--policy", policy, "--svg"];
+        let arguments = [&["replay", "-"], &flags[..], &[file.path().to_str().unwrap()]].concat();
+        (packd(&arguments, trace).json(), std::fs::read_to_string(&file).unwrap())
+    };
+    let trace = "id,class,size\na,x,6\nb,y,6\nc,z,6\n";
+    let (reports, picture) = plot("all", trace);
+    assert_eq!(picture.matches("<polyline").count(), reports.as_array().unwrap().len() + 1);
+    // Three bins reach the top of the plot, and a bound of two reaches two thirds of the way.
+    let (_, picture) = plot("first-fit", trace);
+    assert!(
+        picture.contains(" 810.0,52.0\"/>") && picture.contains(" 810.0,176.0\"/>"),
+        "{picture}"
+    );
+    assert!(
+        picture.contains(">first-fit (1.250)<") && picture.contains(">lower bound<"),
+        "{picture}"
+    );
+    assert!(!plot("all", "id,class,size\n").1.contains("NaN"));
+}

@@ -3,6 +3,7 @@
 use anyhow::Context;
 
 use super::log::Log;
+use super::plot::Plot;
 use super::report::Report;
 use super::{Arguments, Catalogue, Policies, Setup, progress_bar, usage};
 use crate::cli::input::{failure, print_notes};
@@ -20,6 +21,7 @@ pub(super) fn run(arguments: &Arguments, mut trace: Trace) -> anyhow::Result<Vec
     let setup = Setup::new(arguments, &trace)?;
     let mut replays = start_all(arguments, &setup)?;
     let mut log = Log::create(arguments)?;
+    let mut plot = arguments.svg.as_ref().map(|path| (Plot::default(), path));
 
     let progress = progress_bar(events);
     let (mut arrivals, mut classes) = (0, Catalogue::default());
@@ -40,15 +42,18 @@ pub(super) fn run(arguments: &Arguments, mut trace: Trace) -> anyhow::Result<Vec
             }
             place(replay, &id, item, &mut log)?;
         }
+        if let Some((plot, _)) = &mut plot {
+            plot.sample(&mut replays);
+        }
         progress.inc(1);
     }
     drop(progress);
     print_notes(&trace.take_notes());
     log.finish(trace.units())?;
-    Ok(replays
-        .iter_mut()
-        .map(|replay| Report::of_replay(replay, arrivals, trace.units()))
-        .collect())
+    let report = |replay| Report::of_replay(replay, arrivals, trace.units());
+    let reports: Vec<_> = replays.iter_mut().map(report).collect();
+    plot.map_or(Ok(()), |(plot, path)| plot.save(path, &reports))?;
+    Ok(reports)
 }
 
 /// A comparison leaves out the policies that cannot serve these bins, and says so.

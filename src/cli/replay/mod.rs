@@ -2,6 +2,7 @@
 
 mod local;
 mod log;
+mod plot;
 mod remote;
 mod report;
 
@@ -48,6 +49,9 @@ pub(super) struct Arguments {
     /// Write each event as a line of JSON; - for stdout, and the report then goes to stderr
     #[arg(long, value_name = "FILE")]
     log: Option<PathBuf>,
+    /// Plot the bins in use and their lower bound over the trace
+    #[arg(long, value_name = "FILE", conflicts_with = "server")]
+    svg: Option<PathBuf>,
     /// Print the report as JSON
     #[arg(long)]
     json: bool,
