@@ -47,7 +47,7 @@ pub(super) struct Arguments {
     /// The address for gRPC [default: 127.0.0.1:7070, or any free port]
     #[arg(long, value_name = "HOST:PORT")]
     listen: Option<String>,
-    /// The address for metrics [default: 127.0.0.1:7071, or any free port]
+    /// The address for the page and metrics [default: 127.0.0.1:7071, or any free port]
     #[arg(long, value_name = "HOST:PORT")]
     http: Option<String>,
 }
@@ -135,6 +135,7 @@ fn introduce(daemon: &Daemon, policy: Policy) -> Result<()> {
          nothing is stored:\n\n  \
          {DEFAULT_POOL:<9}  {policy}, re-optimised with at most {MOVES_PER_ARRIVAL} moves per arrival\n  \
          {BASELINE:<9}  plain first-fit\n\n  \
+         Live page  http://{http}/\n  \
          Metrics    http://{http}/metrics\n  \
          gRPC       http://{grpc}\n  \
          Try        packd bin list --server http://{grpc}\n\n\

@@ -2,6 +2,7 @@
 
 mod check;
 mod credentials;
+mod data;
 mod demo;
 mod generate;
 mod input;
@@ -38,6 +39,9 @@ enum Command {
     Generate(generate::Arguments),
     #[command(flatten)]
     Remote(remote::Command),
+    /// Back up, restore and check the pools that a daemon stores
+    #[command(subcommand)]
+    Data(data::Action),
     /// Print a completion script for a shell
     Completions {
         /// The shell to write it for
@@ -73,6 +77,7 @@ fn run(command: Command) -> anyhow::Result<()> {
         Command::Check(arguments) => check::run(*arguments),
         Command::Generate(arguments) => generate::run(arguments),
         Command::Remote(command) => remote::run(command),
+        Command::Data(action) => data::run(action),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "packd", &mut script);

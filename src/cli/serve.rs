@@ -140,6 +140,8 @@ impl Signals {
     #[cfg(unix)]
     pub fn listen() -> std::io::Result<Self> {
         use tokio::signal::unix::{SignalKind, signal};
+        // A write past the limit on file size then fails as on a full disk, and ends nothing.
+        drop(signal(SignalKind::from_raw(libc::SIGXFSZ))?);
         Ok(Self { kinds: [signal(SignalKind::interrupt())?, signal(SignalKind::terminate())?] })
     }
 

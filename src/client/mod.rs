@@ -18,6 +18,7 @@
 //! # }
 //! ```
 
+mod backup;
 mod calls;
 pub(crate) mod error;
 pub(crate) mod link;
@@ -32,6 +33,7 @@ use std::time::Duration;
 use tonic::client::Grpc;
 use tonic::transport::{Certificate, Identity};
 
+pub use backup::Backup;
 pub use calls::{Call, Listing, Pages};
 pub use error::Error;
 pub use pack::{PackReceiver, PackSender};

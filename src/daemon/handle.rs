@@ -11,6 +11,7 @@ use tonic::Status;
 
 use super::history::History;
 use super::listing::Listings;
+use super::page::PageState;
 use super::status;
 use crate::pool::{Pool, PoolConfig, Stats};
 
@@ -54,6 +55,7 @@ pub(super) struct PoolHandle {
     /// Held during a run of re-optimisation, so that a pool has one at a time.
     pub reoptimizing: tokio::sync::Mutex<()>,
     pub listings: Listings,
+    pub page: PageState,
     /// Cancel this to make the owner finish its writes and end.
     pub stop: CancellationToken,
 }
@@ -69,6 +71,7 @@ impl PoolHandle {
             reconfigured: Notify::new(),
             reoptimizing: tokio::sync::Mutex::new(()),
             listings: Listings::new(),
+            page: PageState::default(),
             stop: CancellationToken::new(),
         };
         (Arc::new(handle), inbox)

@@ -1,8 +1,7 @@
-//! The HTTP side: metrics and probes.
+//! The HTTP side: the page, metrics and probes.
 
 use std::sync::Arc;
 
-use axum::Router;
 use axum::extract::State;
 use axum::http::{StatusCode, header};
 use axum::middleware::from_fn_with_state;
@@ -18,8 +17,7 @@ pub(super) async fn serve(listener: TcpListener, registry: Arc<Registry>) {
     let context = Arc::clone(registry.context());
     let on_loopback =
         listener.local_addr().is_ok_and(|local| local.ip().to_canonical().is_loopback());
-    let routes = Router::new()
-        .route("/", get("packd\n\n/metrics\n/healthz\n/readyz\n"))
+    let routes = super::page::routes()
         .route("/healthz", get("ok\n"))
         .route("/readyz", get(ready))
         .route("/metrics", get(metrics))

@@ -259,7 +259,7 @@ fn record_pool(pool: &PoolHandle) {
 }
 
 /// The proofs are for one shape of bin, opened at will, with no extra resources.
-fn guarantee(config: &PoolConfig) -> Option<f64> {
+pub(super) fn guarantee(config: &PoolConfig) -> Option<f64> {
     let plain = matches!(&config.bin_types[..], [only] if only.limit.is_none())
         && config.resources.is_empty();
     config.policy.guarantee().filter(|_| plain)

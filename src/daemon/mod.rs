@@ -13,6 +13,7 @@
 
 mod access;
 mod config;
+pub(crate) mod data;
 mod grpc;
 mod handle;
 mod history;
@@ -20,6 +21,7 @@ mod http;
 mod listing;
 mod metrics;
 mod owner;
+mod page;
 mod registry;
 mod reoptimizer;
 mod status;
@@ -144,6 +146,7 @@ impl Daemon {
         grpc.spawn(grpc::serve(grpc_listener, Arc::clone(&registry)));
         background.spawn(http::serve(http_listener, Arc::clone(&registry)));
         background.spawn(Arc::clone(&context.access).follow_files());
+        background.spawn(page::keep_up(Arc::clone(&registry)));
         background.spawn(async move { context.metrics.keep_up().await });
         let daemon = Self {
             grpc_address,

@@ -76,6 +76,13 @@ impl Pool {
         View { state: self.state.clone(), packing: self.placer.packing().clone() }
     }
 
+    /// A view that may be kept for long: it shares no items, so the writer need not copy any.
+    pub(crate) fn view_without_items(&self) -> View {
+        let mut view = self.view();
+        view.state.items = Default::default();
+        view
+    }
+
     pub(crate) fn read(&self) -> Reader<'_> {
         Reader { state: &self.state, packing: self.placer.packing() }
     }
@@ -135,6 +142,26 @@ impl<'a> Reader<'a> {
     pub fn classes(self, start: u32) -> impl Iterator<Item = (u32, ClassInfo)> {
         let named = self.state.classes.iter_from(start.max(ClassKey::NONE.0 + 1));
         named.map(move |(key, _)| (key, self.class(ClassKey(key))))
+    }
+
+    pub fn bin_names(self) -> impl Iterator<Item = &'a Name> {
+        self.state.bins.iter().map(|(_, bin)| &bin.name)
+    }
+
+    pub fn class_names(self) -> impl Iterator<Item = &'a Name> {
+        self.state.classes.iter_from(ClassKey::NONE.0 + 1).map(|(_, class)| &class.name)
+    }
+
+    /// This scans, since a view has no index of names.
+    pub fn bin_named(self, name: &str) -> Option<BinInfo> {
+        let (key, _) = self.state.bins.iter().find(|(_, bin)| bin.name == name)?;
+        Some(self.bin(BinKey(key), true))
+    }
+
+    /// This scans, since a view has no index of names.
+    pub fn class_named(self, name: &str) -> Option<ClassInfo> {
+        let mut named = self.state.classes.iter_from(ClassKey::NONE.0 + 1);
+        named.find(|(_, class)| class.name == name).map(|(key, _)| self.class(ClassKey(key)))
     }
 
     fn item(self, key: ItemKey) -> ItemInfo {

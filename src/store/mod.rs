@@ -17,6 +17,8 @@ use futures_util::future::BoxFuture;
 
 pub use embedded::EmbeddedStore;
 #[cfg(test)]
+pub use embedded::SimulatedDisk;
+#[cfg(test)]
 pub use fake::{FakeStore, Fault};
 pub use memory::MemoryStore;
 
@@ -132,6 +134,8 @@ pub enum StoreError {
     NewerFormat { found: u32, supported: u32 },
     #[error("another packd is using the data directory {}", .0.display())]
     Locked(PathBuf),
+    #[error("{} is not a data directory: it has no file named format", .0.display())]
+    NotADataDirectory(PathBuf),
     #[error("the store is closed")]
     Closed,
 }

@@ -59,6 +59,10 @@ async fn admit(
         Scope::All => grant.check_all_pools().inspect_err(denied)?,
         Scope::Named | Scope::Handler => {}
     }
+    if role == super::Role::Admin {
+        let body = read_whole(&mut request, context.limits.message_bytes_max).await?;
+        super::lists::check(request.uri().path(), body.get(PREFIX_BYTES..).unwrap_or_default())?;
+    }
     let withdrawn = grant.withdrawn.as_ref().map(CancellationToken::child_token);
     request.extensions_mut().insert(grant);
     let end = withdrawn.map(|withdrawn| {

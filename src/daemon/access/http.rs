@@ -54,7 +54,8 @@ pub(in crate::daemon) async fn gate(
 fn check(grant: &Grant, path: &str) -> Result<(), Status> {
     grant.check_role(Role::Read)?;
     match path {
-        "/" => Ok(()),
+        // The page checks each pool that it shows.
+        _ if path == "/" || path.starts_with("/page/") => Ok(()),
         _ => grant.check_all_pools(),
     }
 }

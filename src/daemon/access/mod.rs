@@ -4,6 +4,7 @@ mod connections;
 pub(super) mod grpc;
 pub(super) mod http;
 mod listen;
+mod lists;
 mod rules;
 mod settings;
 mod tls;

@@ -29,6 +29,7 @@ pub(in crate::daemon) fn rule(path: &str) -> Option<Rule> {
         ("Packer", "GetStats" | "Watch") => (Read, Named),
 
         ("Pools", "ListPools") => (Read, Handler),
+        ("Pools", "Backup") => (Admin, Handler),
         ("Pools", "GetPool") => (Read, Named),
         ("Pools", "CreatePool" | "UpdatePool" | "DeletePool") => (Admin, Named),
 

@@ -1,5 +1,6 @@
 //! The gRPC services. Field 1 of every request that is about a pool is that pool's name.
 
+mod backup;
 mod fence;
 mod fleet;
 mod pack;
@@ -67,7 +68,7 @@ impl Service {
     }
 }
 
-fn check_entries<T>(entries: &[T]) -> Result<(), Status> {
+pub(super) fn check_entries<T>(entries: &[T]) -> Result<(), Status> {
     match entries.len() {
         0..=ENTRIES_MAX => Ok(()),
         count => Err(Status::invalid_argument(format!(

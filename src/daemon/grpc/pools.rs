@@ -2,7 +2,7 @@
 
 use tonic::{Request, Response, Status};
 
-use super::{Reply, Service};
+use super::{Reply, Service, backup};
 use crate::daemon::access::Grant;
 use crate::daemon::handle::PoolHandle;
 use crate::daemon::wire::config;
@@ -56,5 +56,21 @@ impl Pools for Service {
         let DeletePoolRequest { name, force } = request.into_inner();
         self.0.clone().delete(name, force).await?;
         Ok(Response::new(DeletePoolResponse {}))
+    }
+
+    type BackupStream = backup::Responses;
+
+    async fn backup(&self, request: Request<BackupRequest>) -> Reply<Self::BackupStream> {
+        self.0.check_started()?;
+        let grant = Grant::of(request.extensions())?;
+        let named = |name: &String| grant.check_pool(name).and_then(|()| self.0.get(name));
+        let mut pools: Vec<_> = match &request.get_ref().pools[..] {
+            [] => self.0.all().into_iter().filter(|pool| grant.covers(&pool.name)).collect(),
+            names => names.iter().map(named).collect::<Result<_, _>>()?,
+        };
+        pools.sort_by(|one, other| one.name.cmp(&other.name));
+        pools.dedup_by(|one, other| one.name == other.name);
+        tracing::info!(pools = pools.len(), "taking a backup");
+        Ok(Response::new(backup::start(pools, self.admit_stream()?)))
     }
 }

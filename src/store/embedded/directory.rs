@@ -5,8 +5,9 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use redb::backends::FileBackend;
-use redb::{Builder, Database};
+use redb::{Builder, Database, StorageBackend};
 
+use super::overlay::Overlay;
 use super::tables::Tables;
 use crate::store::StoreError;
 
@@ -14,6 +15,7 @@ const FORMAT: u32 = 1;
 const FORMAT_PREFIX: &str = "packd store format ";
 /// A file of its own, so that it can be read whatever a later format does with the database.
 const FORMAT_FILE: &str = "format";
+const LOCK_FILE: &str = "lock";
 pub(super) const DATABASE_FILE: &str = "pools.redb";
 /// Data is read once, at start, so the cache is only for the inner pages of the tree.
 const CACHE_BYTES: usize = 8 << 20;
@@ -25,23 +27,25 @@ pub(super) struct Directory {
     _lock: File,
     #[cfg(test)]
     pub disk: super::tests::Disk,
+    /// Takes the place of the database file.
+    #[cfg(test)]
+    pub simulated: Option<super::SimulatedDisk>,
 }
 
 impl Directory {
     /// Locks the directory, and sets it up if it is new.
     pub fn claim(path: &Path) -> Result<Self, StoreError> {
         create_private(path).map_err(at(path))?;
-        let lock_path = path.join("lock");
+        let lock_path = path.join(LOCK_FILE);
         let lock = File::create(&lock_path).map_err(at(&lock_path))?;
-        lock.try_lock().map_err(|error| match error {
-            TryLockError::WouldBlock => StoreError::Locked(path.to_owned()),
-            TryLockError::Error(error) => at(&lock_path)(error),
-        })?;
+        lock.try_lock().map_err(locked(path))?;
         let directory = Self {
             path: path.to_owned(),
             _lock: lock,
             #[cfg(test)]
             disk: Default::default(),
+            #[cfg(test)]
+            simulated: None,
         };
         let format_path = path.join(FORMAT_FILE);
         match fs::read(&format_path) {
@@ -82,26 +86,66 @@ impl Directory {
     /// Opens the database, checking every page that is in use.
     pub fn open_database(&self) -> Result<Database, StoreError> {
         let path = self.path.join(DATABASE_FILE);
-        let damaged = |what: &str| StoreError::Damaged(format!("{}: {what}", path.display()));
-        let file = match File::options().read(true).write(true).open(&path) {
-            Err(error) if error.kind() == io::ErrorKind::NotFound => Err(damaged("it is missing")),
-            other => other.map_err(at(&path)),
-        }?;
-        // redb would take an empty file for a new database.
-        if file.metadata().map_err(at(&path))?.len() == 0 {
-            return Err(damaged("it is empty"));
+        #[cfg(test)]
+        if let Some(disk) = &self.simulated {
+            return open_checked(&path, disk.clone());
         }
-        let backend = FileBackend::new(file);
+        let backend = FileBackend::new(open_file(&path, true)?);
         #[cfg(test)]
         let backend = self.disk.wrap(backend);
-        Builder::new()
-            .set_cache_size(CACHE_BYTES)
-            .set_check_integrity_on_open(true)
-            .create_with_backend(backend)
-            .map_err(|error| match error.into() {
-                StoreError::Damaged(what) => damaged(&what),
-                other => other,
-            })
+        open_checked(&path, backend)
+    }
+}
+
+/// Opens a directory's database as a start would, but changes no file. It also gives the lock that
+/// keeps daemons out meanwhile.
+pub(super) fn open_unchanged(folder: &Path) -> Result<(Database, Option<File>), StoreError> {
+    let (format_path, lock_path) = (folder.join(FORMAT_FILE), folder.join(LOCK_FILE));
+    let text = fs::read(&format_path).map_err(|error| match error.kind() {
+        io::ErrorKind::NotFound => StoreError::NotADataDirectory(folder.to_owned()),
+        _ => at(&format_path)(error),
+    })?;
+    check_format(&format_path, &String::from_utf8_lossy(&text))?;
+    let lock = File::open(&lock_path).ok();
+    lock.iter().try_for_each(File::try_lock_shared).map_err(locked(folder))?;
+    let path = folder.join(DATABASE_FILE);
+    let overlay = Overlay::new(open_file(&path, false)?).map_err(at(&path))?;
+    Ok((open_checked(&path, overlay)?, lock))
+}
+
+fn open_file(path: &Path, write: bool) -> Result<File, StoreError> {
+    let file = match File::options().read(true).write(write).open(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => {
+            Err(damaged(path, "it is missing"))
+        }
+        other => other.map_err(at(path)),
+    }?;
+    // redb would take an empty file for a new database.
+    match file.metadata().map_err(at(path))?.len() {
+        0 => Err(damaged(path, "it is empty")),
+        _ => Ok(file),
+    }
+}
+
+fn open_checked(path: &Path, backend: impl StorageBackend) -> Result<Database, StoreError> {
+    Builder::new()
+        .set_cache_size(CACHE_BYTES)
+        .set_check_integrity_on_open(true)
+        .create_with_backend(backend)
+        .map_err(|error| match error.into() {
+            StoreError::Damaged(what) => damaged(path, &what),
+            other => other,
+        })
+}
+
+fn damaged(path: &Path, what: &str) -> StoreError {
+    StoreError::Damaged(format!("{}: {what}", path.display()))
+}
+
+fn locked(folder: &Path) -> impl Fn(TryLockError) -> StoreError {
+    move |error| match error {
+        TryLockError::WouldBlock => StoreError::Locked(folder.to_owned()),
+        TryLockError::Error(error) => at(&folder.join(LOCK_FILE))(error),
     }
 }
 

@@ -2,6 +2,9 @@
 
 mod directory;
 mod ledger;
+mod overlay;
+#[cfg(test)]
+mod simulated;
 mod tables;
 #[cfg(test)]
 mod tests;
@@ -13,11 +16,16 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, mpsc};
 use std::thread::{self, JoinHandle};
 
+use redb::ReadableDatabase;
 use tokio::sync::oneshot;
 
-use super::{Batch, Chunks, Journal, Pending, Recovered, Reply, Store, StoreError, promise, ready};
+use super::{
+    Batch, Chunks, Journal, Pending, Recovered, Reply, Snapshot, Store, StoreError, promise, ready,
+};
 use directory::Directory;
 use ledger::{Draft, Ticket, Write};
+#[cfg(test)]
+pub use simulated::SimulatedDisk;
 use writer::{Request, Writer, without_panic};
 
 /// Pools in one database file. Dropping it closes it, and blocks until that is done.
@@ -30,6 +38,22 @@ impl EmbeddedStore {
     /// Locks and checks a data directory, creating it if need be. It blocks while it reads the data.
     pub fn open(path: &Path) -> Result<Self, StoreError> {
         Self::start(Directory::claim(path)?)
+    }
+
+    /// Reads each pool of a data directory that no daemon is using, and changes no file.
+    pub fn inspect<T>(
+        path: &Path,
+        mut each: impl FnMut(String, Result<(Snapshot, Vec<Batch>), StoreError>) -> T,
+    ) -> Result<Vec<T>, StoreError> {
+        without_panic(|| {
+            let (database, _lock) = directory::open_unchanged(path)?;
+            let transaction = database.begin_read()?;
+            let pools = tables::survey(&transaction)?.entries.into_iter().map(|(pool, entry)| {
+                let stored = tables::read_pool(&transaction, &pool, entry);
+                each(pool, stored)
+            });
+            Ok(pools.collect())
+        })
     }
 
     fn start(directory: Directory) -> Result<Self, StoreError> {

@@ -1,0 +1,53 @@
+//! Stored pools while no daemon runs them: checking them, and restoring them from a backup.
+
+pub(crate) mod backup;
+
+use std::path::Path;
+
+use super::registry::check_pool_name;
+use crate::pool::{Damage, Pool, Recovery, Stats};
+use crate::store::{Batch, EmbeddedStore, Store, StoreError};
+use backup::SavedPool;
+
+/// A pool's name, with its statistics if it can be rebuilt, or else what is wrong.
+pub(crate) type Finding = (String, Result<Stats, String>);
+
+pub(super) fn rebuild(chunks: &[Vec<u8>], batches: &[Batch]) -> Result<Pool, Damage> {
+    let mut recovery = Recovery::from_snapshot(chunks)?;
+    batches.iter().try_for_each(|batch| recovery.replay(batch.first_revision, &batch.bytes))?;
+    Ok(recovery.finish())
+}
+
+fn check(name: &str, chunks: &[Vec<u8>], batches: &[Batch]) -> Result<Stats, String> {
+    check_pool_name(name)?;
+    rebuild(chunks, batches).map(|pool| pool.stats()).map_err(|damage| damage.to_string())
+}
+
+/// Rebuilds every pool as a start would, and changes no file.
+pub(crate) fn check_directory(path: &Path) -> Result<Vec<Finding>, StoreError> {
+    EmbeddedStore::inspect(path, |name, stored| {
+        let stored = stored.map_err(|error| error.to_string());
+        let outcome =
+            stored.and_then(|(snapshot, batches)| check(&name, &snapshot.chunks, &batches));
+        (name, outcome)
+    })
+}
+
+pub(crate) fn check_saved(pool: &SavedPool) -> Finding {
+    (pool.name.clone(), check(&pool.name, &pool.chunks, &[]))
+}
+
+/// Adds pools, each with the revision that its check gave, unless the store has any of them.
+pub(crate) async fn restore(
+    store: &dyn Store,
+    pools: Vec<(SavedPool, u64)>,
+) -> Result<(), StoreError> {
+    let stored = store.list().await?;
+    if let Some((taken, _)) = pools.iter().find(|(pool, _)| stored.contains(&pool.name)) {
+        return Err(StoreError::AlreadyExists(taken.name.clone()));
+    }
+    for (SavedPool { name, chunks }, revision) in pools {
+        store.create(&name, revision, Box::new(chunks.into_iter())).await?;
+    }
+    Ok(())
+}

@@ -1,0 +1,169 @@
+//! The page's data as JSON. It is private to the page: programs use gRPC.
+//!
+//! Sizes and costs are strings, since JavaScript's numbers are exact only up to 2^53.
+
+use serde_json::{Value, json};
+
+use super::state::Snapshot;
+use crate::daemon::handle::{Condition, PoolHandle};
+use crate::daemon::metrics::guarantee;
+use crate::pool::plan::{MoveState, PlanKind, PlanState, Run};
+use crate::pool::view::{BinInfo, CopyInfo, ItemInfo, Reader};
+use crate::pool::{BinState, Hold, Name};
+
+/// A larger map would pass what browsers allow a canvas.
+const MAP_BINS_MAX: usize = 50_000;
+const MATCHES_MAX: usize = 30;
+const MOVES_MAX: usize = 12;
+
+/// To four places, which keeps a large map small.
+fn share(part: u128, whole: u128) -> f64 {
+    (part as f64 / whole.max(1) as f64 * 1e4).ceil() / 1e4
+}
+
+pub(super) fn entry(pool: &PoolHandle) -> Value {
+    let published = pool.published();
+    let (up, ratio) =
+        (published.condition == Condition::Serving, published.stats.competitive_ratio());
+    json!({ "name": pool.name, "up": up, "ratio": ratio })
+}
+
+pub(super) fn summary(pool: &PoolHandle, snapshot: &Snapshot, trend: Value) -> Value {
+    let (stats, config) = {
+        let published = pool.published();
+        (published.stats.clone(), published.config.clone())
+    };
+    let (slots_used, slots) = (stats.class_slots_used.into(), stats.class_slots_in_use.into());
+    json!({
+        "name": pool.name,
+        "policy": config.policy.name(),
+        "guarantee": guarantee(&config),
+        "mode": config.reoptimize.mode,
+        "revision": stats.revision,
+        "ratio": stats.competitive_ratio(),
+        "bins_in_use": stats.bins_in_use,
+        "bound_bins": stats.lower_bound_bins,
+        "cost": stats.cost.to_string(),
+        "bound_cost": stats.lower_bound_cost.to_string(),
+        "items": stats.items,
+        "classes": stats.classes,
+        "capacity_used": share(stats.load, stats.capacity_in_use),
+        // Classes in bins without a limit count as used slots too.
+        "slots_used": (slots > 0).then(|| share(slots_used, slots).min(1.0)),
+        "trend": trend,
+        "plan": snapshot.plan.as_ref().map(plan),
+        "no_plan_reason": snapshot.no_plan_reason,
+    })
+}
+
+/// The moves shown start at the first that is not yet settled.
+fn plan(run: &Run) -> Value {
+    let open = |state: &MoveState| matches!(state, MoveState::Pending | MoveState::InFlight);
+    let first = run.moves.iter().position(open).unwrap_or(0);
+    let moves = run.plan.moves.iter().zip(&run.moves).skip(first).take(MOVES_MAX);
+    let moves = moves.map(|(planned, state)| {
+        let state = match state {
+            MoveState::Pending => "pending",
+            MoveState::InFlight => "in flight",
+            MoveState::Done => "made",
+            MoveState::Dropped => "dropped",
+        };
+        json!({
+            "id": planned.id,
+            "class": planned.class,
+            "size": planned.size.to_string(),
+            "from": planned.from,
+            "to": planned.to,
+            "state": state,
+        })
+    });
+    json!({
+        "id": run.plan.id,
+        "kind": if run.plan.kind == PlanKind::Drain { "drain" } else { "repack" },
+        "state": match run.state {
+            PlanState::Proposed => "proposed",
+            PlanState::Running => "running",
+            PlanState::Finished => "finished",
+            PlanState::Cancelled => "cancelled",
+        },
+        "bins_freed": run.plan.bins_freed,
+        "class_loads": run.plan.class_loads,
+        "total": run.moves.len(),
+        "done": run.done,
+        "dropped": run.dropped,
+        "moves": moves.collect::<Value>(),
+    })
+}
+
+fn state(bin: &BinInfo) -> &'static str {
+    match bin.state {
+        BinState::Active => "active",
+        BinState::Cordoned => "cordoned",
+        BinState::Failed => "failed",
+    }
+}
+
+/// A row for each bin: its name, the shares of its capacity and slots in use, and its state.
+pub(super) fn map(pool: Reader) -> Value {
+    let mut all = pool.bins(0, false).map(|(_, bin)| bin);
+    let rows = all.by_ref().take(MAP_BINS_MAX).map(|bin| {
+        let load = share(bin.load.into(), bin.shape.capacity.into());
+        let slots = bin.shape.class_slots.map(|slots| share(bin.slots_used.into(), slots.into()));
+        json!([bin.name, load, slots, state(&bin)])
+    });
+    let rows: Vec<_> = rows.collect();
+    json!({ "revision": pool.revision(), "total": rows.len() + all.count(), "bins": rows })
+}
+
+fn copies(copies: &[CopyInfo]) -> Value {
+    let copy = |copy: &CopyInfo| {
+        let hold = match copy.hold {
+            Hold::None => None,
+            Hold::Pinned => Some("pinned"),
+            Hold::Required => Some("required"),
+        };
+        let CopyInfo { bin, class, items, load, .. } = copy;
+        json!({ "bin": bin, "class": class, "items": items, "load": load.to_string(), "hold": hold })
+    };
+    copies.iter().map(copy).collect()
+}
+
+pub(super) fn bin(pool: Reader, name: &str) -> Value {
+    let Some(bin) = pool.bin_named(name) else { return Value::Null };
+    let resources = pool.config().resources.iter().enumerate().map(|(index, name)| {
+        let limit = Some(bin.shape.resources[index]).filter(|&limit| limit != u64::MAX);
+        json!([name, bin.resources_used[index].to_string(), limit.map(|limit| limit.to_string())])
+    });
+    json!({
+        "state": state(&bin),
+        "bin_type": bin.bin_type,
+        "cost": bin.cost.to_string(),
+        "items": bin.items,
+        "load": bin.load.to_string(),
+        "capacity": bin.shape.capacity.to_string(),
+        "slots_used": bin.slots_used,
+        "slots": bin.shape.class_slots,
+        "resources": resources.collect::<Value>(),
+        "copies": copies(&bin.copies),
+    })
+}
+
+pub(super) fn class(pool: Reader, name: &str) -> Value {
+    pool.class_named(name).map_or(Value::Null, |class| json!({ "copies": copies(&class.copies) }))
+}
+
+pub(super) fn search(pool: Reader, text: &str, item: Option<ItemInfo>) -> Value {
+    let item = item.map(|ItemInfo { item, bin, class, moving_to }| {
+        json!({ "bin": bin, "class": class, "size": item.size().to_string(), "moving_to": moving_to })
+    });
+    let text = text.to_lowercase();
+    let (classes, bins) = (matches(pool.class_names(), &text), matches(pool.bin_names(), &text));
+    json!({ "item": item, "classes": classes, "bins": bins })
+}
+
+/// The shortest names come first, so an exact match is always shown.
+fn matches<'a>(names: impl Iterator<Item = &'a Name>, lower_case: &str) -> Value {
+    let mut names: Vec<_> = names.filter(|name| name.to_lowercase().contains(lower_case)).collect();
+    names.sort_unstable_by_key(|&name| (name.len(), name));
+    json!({ "total": names.len(), "names": names[..names.len().min(MATCHES_MAX)] })
+}

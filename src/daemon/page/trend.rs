@@ -1,0 +1,102 @@
+//! A pool's ratio and bins over the last day, in bounded memory. A restart forgets it.
+
+use std::collections::VecDeque;
+
+use serde::Serialize;
+
+use crate::pool::Stats;
+
+/// The seconds between the samples of each span that the page offers: 5 minutes, an hour, a day.
+const STEPS_SECONDS: [u32; 3] = [1, 12, 288];
+const SAMPLES: u32 = 300;
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+pub(super) struct Sample {
+    ratio: f32,
+    ratio_floor: Option<f32>,
+    bins: u32,
+    bound: u32,
+}
+
+impl From<&Stats> for Sample {
+    fn from(stats: &Stats) -> Self {
+        let narrow = |bins| u32::try_from(bins).unwrap_or(u32::MAX);
+        Self {
+            ratio: stats.competitive_ratio() as f32,
+            ratio_floor: stats.best_known.map(|best| best.ratio_floor as f32),
+            bins: narrow(stats.bins_in_use),
+            bound: narrow(stats.lower_bound_bins),
+        }
+    }
+}
+
+#[derive(Debug, PartialEq, Serialize)]
+pub(super) struct Point {
+    /// In seconds.
+    age: u32,
+    #[serde(flatten)]
+    sample: Sample,
+}
+
+/// For each span, the steps at which the sample changed. So an idle pool costs next to nothing.
+#[derive(Default)]
+pub(super) struct Trend {
+    spans: [VecDeque<(u32, Sample)>; STEPS_SECONDS.len()],
+    now_seconds: u32,
+}
+
+impl Trend {
+    /// A step keeps the last sample that was taken in it.
+    pub fn record(&mut self, now_seconds: u32, sample: Sample) {
+        self.now_seconds = now_seconds;
+        for (changes, seconds) in self.spans.iter_mut().zip(STEPS_SECONDS) {
+            let step = now_seconds / seconds;
+            changes.pop_back_if(|&mut (at, _)| at == step);
+            if changes.back().is_none_or(|&(_, last)| last != sample) {
+                changes.push_back((step, sample));
+            }
+            while changes.get(1).is_some_and(|&(at, _)| at + SAMPLES <= step) {
+                changes.pop_front();
+            }
+        }
+    }
+
+    /// One point for each step, the oldest first.
+    pub fn points(&self, span: usize) -> Option<Vec<Point>> {
+        let (changes, seconds) = (self.spans.get(span)?, STEPS_SECONDS[span]);
+        let last = self.now_seconds / seconds;
+        let point = |step: u32| {
+            let current = changes.partition_point(|&(at, _)| at <= step).checked_sub(1)?;
+            Some(Point { age: (last - step) * seconds, sample: changes[current].1 })
+        };
+        Some((last.saturating_sub(SAMPLES)..=last).filter_map(point).collect())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn sample(bins: u32) -> Sample {
+        Sample { ratio: 1.0, ratio_floor: None, bins, bound: 1 }
+    }
+
+    #[test]
+    fn two_days_leave_the_last_sample_of_each_recent_step() {
+        let (mut busy, mut idle, end) = (Trend::default(), Trend::default(), 2 * 86_400 + 5);
+        for second in 40..=end {
+            busy.record(second, sample(second / 2));
+            idle.record(second, sample(7));
+        }
+        for (span, seconds) in STEPS_SECONDS.into_iter().enumerate() {
+            let expected = (0..=SAMPLES).rev().map(|back| {
+                let last_second = (end / seconds - back + 1) * seconds - 1;
+                Point { age: back * seconds, sample: sample(last_second.min(end) / 2) }
+            });
+            assert_eq!(busy.points(span), Some(expected.collect()));
+            assert!(busy.spans[span].len() <= SAMPLES as usize + 1);
+            assert_eq!((idle.spans[span].len(), idle.points(span).unwrap().len()), (1, 301));
+        }
+        assert_eq!(busy.points(3), None);
+    }
+}
