@@ -14,6 +14,10 @@ pub mod daemon;
 
 pub mod formats;
 
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod fuzzing;
+
 pub mod model;
 
 pub mod offline;

@@ -5,8 +5,13 @@ mod access;
 #[path = "../../src/test_authority.rs"]
 mod authority;
 mod daemon;
+mod data;
 mod demo;
 mod examples;
+mod faults;
+mod monitoring;
+mod page;
+mod pressure;
 mod remote;
 mod replay;
 mod serve;

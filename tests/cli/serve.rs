@@ -98,7 +98,7 @@ async fn placements(client: &Client, mut between: impl FnMut(usize)) -> Vec<(Str
     bins
 }
 
-async fn items(client: &Client) -> BTreeMap<String, String> {
+pub async fn items(client: &Client) -> BTreeMap<String, String> {
     let mut request = ListItemsRequest::default();
     request.page_size = 400;
     let (mut pages, mut items) = (client.pages(request), BTreeMap::new());

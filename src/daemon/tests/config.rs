@@ -78,3 +78,9 @@ async fn the_default_pool_keeps_its_stored_shape_unless_told_otherwise() {
     assert_eq!(shape_after(None, None).await, (30, None));
     assert_eq!(shape_after(None, Some(4)).await, (30, Some(4)));
 }
+
+#[test]
+fn the_config_for_kubernetes_is_valid_and_protected() {
+    let config = Config::from_toml(include_str!("../../../deploy/kubernetes/packd.toml")).unwrap();
+    assert!(config.access.tls_cert.is_some() && config.access.tokens.is_some());
+}

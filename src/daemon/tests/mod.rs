@@ -10,6 +10,7 @@ mod packer;
 mod planner;
 mod pools;
 mod simulation;
+mod stored;
 mod watch;
 
 use std::sync::Arc;

@@ -123,6 +123,17 @@ async fn a_limited_token_reaches_only_its_pools() {
     let client = guarded.client("limited").await;
     let listed = client.call(ListPoolsRequest::default()).await.unwrap().pools;
     assert_eq!(Vec::from_iter(listed.iter().map(|pool| &pool.name)), ["other"]);
+    let shown = guarded.get("/page/data/pools", &bearer("limited")).await;
+    assert!(shown.contains("\"other\"") && !shown.contains("\"default\""), "{shown}");
+    assert!(shown.contains("content-security-policy: default-src 'none'"), "{shown}");
+    let (mut backup, mut file) = (client.backup(Vec::new()).await.unwrap(), Vec::new());
+    while let Some(bytes) = backup.receive().await.unwrap() {
+        file.extend(bytes);
+    }
+    let saved = crate::daemon::data::backup::read(&file[..]).unwrap();
+    assert_eq!(Vec::from_iter(saved.iter().map(|pool| &pool.name)), ["other"]);
+    let denied = client.backup(strings(&["other", "default"])).await.err().unwrap();
+    assert_eq!(denied.code(), Code::PermissionDenied);
     for (pool, denied) in [("other", false), ("", true), ("absent", true)] {
         let (mut requests, mut responses) = client.pack(pool).await.unwrap();
         requests.place(ItemSpec::new("a", "", 1)).await.unwrap();
@@ -150,6 +161,11 @@ async fn http_has_the_same_rules_but_for_probes() {
         ("/healthz", [200; 5]),
         ("/readyz", [200; 5]),
         ("/", [401, 401, 200, 200, 200]),
+        ("/page/main.js", [401, 401, 200, 200, 200]),
+        ("/page/data/pools", [401, 401, 200, 200, 200]),
+        ("/page/data/bins?pool=other", [401, 401, 200, 200, 200]),
+        ("/page/data/bins", [401, 401, 403, 200, 200]),
+        ("/page/data/search?pool=absent&name=a", [401, 401, 403, 404, 404]),
         ("/metrics", [401, 401, 403, 200, 200]),
         ("/unlisted", [401, 401, 403, 404, 404]),
     ] {

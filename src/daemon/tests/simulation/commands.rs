@@ -19,7 +19,7 @@ enum Finding {
     Bound(u64, Option<Assessment>),
 }
 
-pub(super) struct Commands {
+pub(in crate::daemon::tests) struct Commands {
     random: ChaCha8Rng,
     /// Few ids make a pool small enough for brute force.
     ids: u32,

@@ -1,11 +1,14 @@
 //! A seeded simulation of the real pool, its event encoding and its snapshots on a store that
-//! fails, against the [`Mirror`].
+//! fails, against the [`Mirror`] and the [`Clients`]' own accounts. The store is either the fake one,
+//! or the real one on a disk that tears writes and loses power.
 //!
 //! `PACKD_SEEDS=10000 cargo test --release simulation` runs more seeds, and `PACKD_SEEDS=17..18`
 //! runs one.
 
 mod bound;
+mod clients;
 mod commands;
+mod storage;
 
 use std::sync::Arc;
 
@@ -14,11 +17,13 @@ use rand_chacha::ChaCha8Rng;
 
 use super::mirror::Mirror;
 use crate::daemon::wire;
-use crate::pool::view::ItemFilter;
+use crate::pool::view::{ItemFilter, View};
 use crate::pool::{Counters, Item, Pool, Recovery, Stats, event};
 use crate::proto;
-use crate::store::{Batch, FakeStore, Fault, Journal, Store};
-use commands::Commands;
+use crate::store::{Batch, Journal, SimulatedDisk, StoreError};
+use clients::Clients;
+pub(super) use commands::Commands;
+use storage::Storage;
 
 const STEPS: usize = 400;
 const POOL: &str = "simulated";
@@ -27,60 +32,87 @@ struct Simulation {
     random: ChaCha8Rng,
     commands: Commands,
     pool: Pool,
-    store: FakeStore,
+    clients: Clients,
+    storage: Storage,
     journal: Box<dyn Journal>,
+    /// Taken and not yet saved, so that later batches get ahead of it.
+    snapshot: Option<View>,
     /// Has seen the durable events only.
     watcher: Mirror,
     /// Placements that the pool has made and not yet answered: the item, its bin and the revision.
     unanswered: Vec<(Item, String, u64)>,
     now_ms: u64,
     totals: Counters,
+    /// The writes that failed: those that then turned out lost, and those that turned out kept.
+    failed_writes: [u64; 2],
 }
 
 impl Simulation {
-    async fn new(seed: u64) -> Self {
+    async fn new(seed: u64, storage: Storage) -> Self {
         let (commands, mut pool) = Commands::start(seed);
         pool.record_events();
-        let store = FakeStore::default();
+        let created = storage.store().create(POOL, 0, Box::new(pool.view().into_chunks()));
         Self {
             random: ChaCha8Rng::seed_from_u64(!seed),
-            journal: store.create(POOL, 0, Box::new(pool.view().into_chunks())).await.unwrap(),
+            journal: created.await.unwrap(),
             watcher: Mirror::new(wire::config::write(pool.config())),
             commands,
             pool,
-            store,
+            clients: Clients::new(seed),
+            storage,
+            snapshot: None,
             unanswered: Vec::new(),
             now_ms: 0,
             totals: Counters::default(),
+            failed_writes: [0; 2],
         }
     }
 
     async fn step(&mut self) {
         match self.random.random_range(0..100) {
-            0..2 => self.crash().await,
-            2..4 => {
-                let fault = if self.random.random() { Fault::Lost } else { Fault::Kept };
-                self.store.set_fault(Some(fault));
-                let _ = self.write().await;
-                self.store.set_fault(None);
-                self.crash().await;
-            }
-            4..7 => {
+            0..2 => drop(self.crash().await),
+            2..5 => self.fail().await,
+            5..9 if self.snapshot.is_some() => self.save_snapshot().await.unwrap(),
+            5..9 => {
                 self.sync().await;
-                let chunks = Box::new(self.pool.view().into_chunks());
-                self.journal.save_snapshot(self.pool.revision(), chunks).await.unwrap();
+                self.snapshot = Some(self.pool.view());
             }
-            7..30 => self.sync().await,
+            9..30 => self.sync().await,
             30..38 => {
                 self.now_ms += self.random.random_range(0..400);
                 self.pool.advance(self.now_ms);
             }
-            38..68 => {
+            38..52 => {
+                let like = self.commands.item(self.pool.config());
+                self.clients.step(&mut self.pool, &like);
+            }
+            52..72 => {
                 let item = self.commands.item(self.pool.config());
                 self.place(item);
             }
             _ => self.commands.other(&mut self.pool),
         }
+    }
+
+    /// Writes a batch, and perhaps a snapshot, to a store that is about to fail; then crashes.
+    async fn fail(&mut self) {
+        self.storage.break_soon(&mut self.random).await;
+        let (written, revision) = (self.write().await, self.pool.revision());
+        if let Ok(batch) = &written {
+            self.answer();
+            batch.iter().for_each(|batch| self.watch(batch));
+            let _ = self.save_snapshot().await;
+        }
+        if self.crash().await == revision && written.is_err() {
+            self.failed_writes[1] += 1;
+        } else if written.is_err() {
+            self.failed_writes[0] += 1;
+        }
+    }
+
+    async fn save_snapshot(&mut self) -> Result<(), StoreError> {
+        let view = self.snapshot.take().unwrap_or_else(|| self.pool.view());
+        self.journal.save_snapshot(view.read().revision(), Box::new(view.into_chunks())).await
     }
 
     fn place(&mut self, item: Item) {
@@ -117,11 +149,9 @@ impl Simulation {
     fn watch(&mut self, batch: &Batch) {
         for (revision, event) in (batch.first_revision..).zip(event::decode(&batch.bytes)) {
             if revision > self.watcher.revision {
-                self.watcher.apply(wire::events::event(
-                    self.pool.config(),
-                    revision,
-                    event.unwrap(),
-                ));
+                let event = wire::events::event(self.pool.config(), revision, event.unwrap());
+                self.clients.observe(&event);
+                self.watcher.apply(event);
                 self.answer();
             }
         }
@@ -129,14 +159,16 @@ impl Simulation {
 
     /// An answer must be true at the revision that it names.
     fn answer(&mut self) {
+        self.clients.answer(&self.watcher);
         let revision = self.watcher.revision;
         for (item, bin, _) in self.unanswered.extract_if(.., |&mut (.., at)| at == revision) {
             assert_eq!(self.watcher.items[item.id()].bin, bin);
         }
     }
 
-    /// Loses all that is in memory. The watcher resumes, and the clients send again.
-    async fn crash(&mut self) {
+    /// Loses all that is in memory. The watcher resumes, and the clients send again. Gives
+    /// the revision that was recovered.
+    async fn crash(&mut self) -> u64 {
         let before = self.pool.stats();
         self.totals.moves += before.counters.moves;
         self.totals.moves_dropped += before.counters.moves_dropped;
@@ -146,7 +178,9 @@ impl Simulation {
         let old_plan =
             self.pool.plan(None).filter(|run| run.state == crate::pool::plan::PlanState::Running);
 
-        let stored = self.store.open(POOL).await.unwrap();
+        self.clients.disconnect_all();
+        self.storage.recover(&mut self.random).await;
+        let stored = self.storage.store().open(POOL).await.unwrap();
         let mut recovery = Recovery::from_snapshot(stored.snapshot.chunks).unwrap();
         for batch in &stored.batches {
             recovery.replay(batch.first_revision, &batch.bytes).unwrap();
@@ -154,6 +188,7 @@ impl Simulation {
         (self.pool, self.journal, self.now_ms) = (recovery.finish(), stored.journal, 0);
         self.pool.record_events();
         self.commands.forget_searches();
+        self.snapshot = None;
         let resent: Vec<_> = self.unanswered.iter().map(|(item, ..)| item.clone()).collect();
         stored.batches.iter().for_each(|batch| self.watch(batch));
         self.unanswered.clear();
@@ -169,11 +204,13 @@ impl Simulation {
             assert!(old_plan.is_none_or(|run| self.pool.plan(None) == Some(run)));
         }
         resent.into_iter().for_each(|item| self.place(item));
+        self.watcher.revision
     }
 
     fn compare(&self) {
         let (pool, everything) = (self.pool.read(), ItemFilter::default());
         assert_eq!(self.watcher.revision, pool.revision());
+        self.clients.check(&self.pool);
         self.watcher.assert_equals(
             pool.items(0, &everything)
                 .map(|(_, item)| wire::items::item(pool.config(), &item))
@@ -192,8 +229,8 @@ fn sums(stats: Stats) -> Stats {
     Stats { counters, best_known: None, lower_bound_bins: 0, lower_bound_cost: 0, ..stats }
 }
 
-fn seeds() -> std::ops::Range<u64> {
-    let Ok(text) = std::env::var("PACKD_SEEDS") else { return 0..48 };
+fn seeds(usual_count: u64) -> std::ops::Range<u64> {
+    let Ok(text) = std::env::var("PACKD_SEEDS") else { return 0..usual_count };
     let (start, end) = text.split_once("..").unwrap_or(("0", &text));
     start.parse().unwrap()..end.parse().unwrap()
 }
@@ -209,21 +246,45 @@ impl Drop for Blame {
     }
 }
 
+async fn run(seed: u64, storage: Storage) -> Simulation {
+    let (_blame, mut simulation) = (Blame(seed), Simulation::new(seed, storage).await);
+    for _ in 0..STEPS {
+        simulation.step().await;
+    }
+    simulation.sync().await;
+    simulation.crash().await;
+    simulation
+}
+
+/// Also checks that the runs reached what they are meant to test, unless they are few.
+async fn run_all(usual_count: u64, storage: impl Fn() -> Storage) {
+    let names = "moves, dropped moves, expiries, lost items, replays, failed writes lost and kept";
+    let (seeds, mut reached) = (seeds(usual_count), [0; 7]);
+    for seed in seeds.clone() {
+        let Simulation { totals, clients, failed_writes: [lost, kept], .. } =
+            run(seed, storage()).await;
+        let Counters { moves, moves_dropped, expirations, losses, .. } = totals;
+        let counts = [moves, moves_dropped, expirations, losses, clients.replays, lost, kept];
+        reached.iter_mut().zip(counts).for_each(|(total, count)| *total += count);
+    }
+    println!("{names}: {reached:?}");
+    assert!(seeds.count() < 20 || !reached.contains(&0), "the runs are too tame");
+}
+
 #[tokio::test]
 async fn nothing_answered_is_lost_and_no_limit_is_passed() {
-    let mut reached = [false; 4];
-    for seed in seeds() {
-        let (_blame, mut simulation) = (Blame(seed), Simulation::new(seed).await);
-        for _ in 0..STEPS {
-            simulation.step().await;
-        }
-        simulation.sync().await;
-        simulation.crash().await;
-        let Counters { moves, moves_dropped, expirations, losses, .. } = simulation.totals;
-        for (reached, count) in reached.iter_mut().zip([moves, moves_dropped, expirations, losses])
-        {
-            *reached |= count > 0;
-        }
-    }
-    assert!(seeds().count() < 20 || reached == [true; 4], "the runs are too tame: {reached:?}");
+    run_all(48, Storage::fake).await;
+}
+
+#[tokio::test]
+async fn the_same_holds_for_the_real_store_on_a_failing_disk() {
+    run_all(6, || Storage::on(SimulatedDisk::new())).await;
+}
+
+#[tokio::test]
+#[should_panic]
+async fn a_disk_that_ignores_syncs_is_caught() {
+    let disk = SimulatedDisk::new();
+    disk.ignore_sync();
+    run(1, Storage::on(disk)).await;
 }

@@ -1,0 +1,115 @@
+//! What the targets in `fuzz/` run. Each takes any bytes, and panics only on a fault of packd's.
+//!
+//! The test runs them on `tests/fixtures/fuzz`, which holds the fuzzer's seeds and its findings.
+
+use std::io::Cursor;
+
+use crate::formats::*;
+use crate::pool::view::ItemFilter;
+use crate::pool::{Item, Pool, Recovery};
+
+fn source(bytes: &[u8]) -> Source {
+    Source::reader("input", Cursor::new(bytes.to_vec()))
+}
+
+/// With and without a capacity, which some files give themselves.
+fn bin_options() -> [BinOptions; 2] {
+    [BinOptions::default(), BinOptions { capacity: "100".parse().ok(), ..BinOptions::default() }]
+}
+
+/// A table of bin types, and the flags that describe bins.
+pub fn table(bytes: &[u8]) {
+    let mut bins = BinOptions::default();
+    let _ = bins.read_bin_types(source(bytes), &ReadOptions::default());
+    let text = String::from_utf8_lossy(bytes);
+    bins.bin_types.extend(text.parse().ok());
+    bins.resources.extend(text.parse().ok());
+    let _ = read_instances(source(b"size\n1.5\n"), &ReadOptions::default(), &bins);
+}
+
+/// A trace.
+pub fn trace(bytes: &[u8]) {
+    for bins in bin_options() {
+        let Ok(mut trace) = Trace::open(source(bytes), &ReadOptions::default(), &bins) else {
+            continue;
+        };
+        if trace.survey().is_ok() {
+            let _ = trace.bin_types();
+            // A few bytes can stand for any number of items.
+            trace.take(1000).take_while(Result::is_ok).for_each(drop);
+        }
+    }
+}
+
+/// An instance, in whatever format it seems to be.
+pub fn instance(bytes: &[u8]) {
+    for bins in bin_options() {
+        let _ = read_instances(source(bytes), &ReadOptions::default(), &bins);
+    }
+}
+
+/// A number, which must read back as it prints.
+pub fn decimal(bytes: &[u8]) {
+    if let Ok(number) = String::from_utf8_lossy(bytes).parse::<Decimal>() {
+        assert_eq!(
+            number.to_string().parse().map(|again: Decimal| again.to_string()).ok(),
+            Some(number.to_string())
+        );
+    }
+}
+
+/// Two cells, split by a comma: as a start with an end, and as a start with a duration.
+pub fn time(bytes: &[u8]) {
+    for header in ["id,size,start,end\na,1,", "id,size,start,duration\na,1,"] {
+        trace(&[header.as_bytes(), bytes].concat());
+    }
+}
+
+/// The JSON of a solution, which is then checked.
+pub fn solution(bytes: &[u8]) {
+    let items = source(b"id,class,size\na,x,60\nb,x,40\nc,y,0.5\n");
+    let file = read_instances(items, &ReadOptions::default(), &bin_options()[1]).unwrap();
+    for solution in read_solutions(source(bytes), &file.instances).into_iter().flatten() {
+        let instance = &file.instances[0].instance;
+        let _ = (solution.bins(), solution.cost(instance), solution.check(instance));
+    }
+}
+
+/// The length of a snapshot in two bytes, the snapshot, and the events after it. A pool that they
+/// give must be fit to list, to use and to store again.
+pub fn pool(bytes: &[u8]) {
+    let Some(mut pool) = recover(bytes) else { return };
+    let listed = pool.read().items(0, &ItemFilter::default()).map(|(_, info)| info.item).collect();
+    let listed: Vec<Item> = listed;
+    assert_eq!(pool.read().bins(0, true).count() as u64, pool.stats().bins);
+    assert_eq!(pool.read().classes(0).count() as u64, pool.stats().classes);
+    let again = Recovery::from_snapshot(pool.view().into_chunks()).unwrap().finish();
+    assert_eq!(again.stats().items, listed.len() as u64);
+    let _ = pool.place(Item::new("new", "class-1", 2));
+    pool.advance(1);
+    pool.advance(100_000);
+    listed.iter().for_each(|item| drop(pool.release(item.id())));
+}
+
+fn recover(bytes: &[u8]) -> Option<Pool> {
+    let (length, rest) = bytes.split_first_chunk()?;
+    let (snapshot, events) = rest.split_at_checked(u16::from_le_bytes(*length).into())?;
+    let revision = Recovery::from_snapshot([snapshot]).ok()?.finish().revision();
+    let mut recovery = Recovery::from_snapshot([snapshot]).ok()?;
+    recovery.replay(revision.checked_add(1)?, events).ok()?;
+    Some(recovery.finish())
+}
+
+#[test]
+fn no_seed_or_finding_panics() {
+    let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/fuzz");
+    let names = ["table", "trace", "instance", "decimal", "time", "solution", "pool"];
+    let targets: [fn(&[u8]); 7] = [table, trace, instance, decimal, time, solution, pool];
+    for (name, target) in names.into_iter().zip(targets) {
+        for file in std::fs::read_dir(folder.join(name)).unwrap() {
+            let path = file.unwrap().path();
+            println!("{}", path.display());
+            target(&std::fs::read(path).unwrap());
+        }
+    }
+}
