@@ -129,3 +129,17 @@ tests:
             exp_annotations:
               summary: One answer in a hundred takes over 250 ms.
               action: If packd_sync_duration_seconds is high too, the store is slow. If not, the daemon needs more CPU.
+
+  - interval: 1m
+    input_series:
+      - series: packd_access_reload_failed
+        values: 0 1 0x7 1x9
+    alert_rule_test:
+      - { alertname: PackdCredentialsStale, eval_time: 2m, exp_alerts: [] }
+      - alertname: PackdCredentialsStale
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations:
+              summary: A token or certificate file is bad, so an older one is in force.
+              action: Mend the file that the log names. Until then removed tokens still work, and a restart fails.

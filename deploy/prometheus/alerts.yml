@@ -62,3 +62,11 @@ groups:
         annotations:
           summary: One answer in a hundred takes over 250 ms.
           action: If packd_sync_duration_seconds is high too, the store is slow. If not, the daemon needs more CPU.
+
+      - alert: PackdCredentialsStale
+        expr: packd_access_reload_failed == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: A token or certificate file is bad, so an older one is in force.
+          action: Mend the file that the log names. Until then removed tokens still work, and a restart fails.
