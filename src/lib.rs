@@ -40,7 +40,12 @@ pub mod proto;
 mod store;
 
 #[cfg(all(test, feature = "daemon"))]
+#[path = "../tests/support/authority.rs"]
 mod test_authority;
+
+#[cfg(all(test, feature = "etcd"))]
+#[path = "../tests/support/etcd.rs"]
+mod test_etcd;
 
 pub mod workload;
 

@@ -143,3 +143,77 @@ tests:
             exp_annotations:
               summary: A token or certificate file is bad, so an older one is in force.
               action: Mend the file that the log names. Until then removed tokens still work, and a restart fails.
+
+  - interval: 1m
+    input_series:
+      - series: packd_cluster_lease_held{job="packd"}
+        values: 1 0 1x7 0x9
+    alert_rule_test:
+      - { alertname: PackdLeaseLost, eval_time: 2m, exp_alerts: [] }
+      - alertname: PackdLeaseLost
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: packd }
+            exp_annotations:
+              summary: A daemon has no lease in etcd, and serves nothing.
+              action: Get /readyz for the cause. If every daemon is affected, restore the quorum of etcd; if one, check its way to etcd.
+
+  - interval: 1m
+    input_series:
+      - series: packd_cluster_pools_unowned{job="packd"}
+        values: 0 1 0x7 2x9
+      - series: packd_cluster_lease_held{job="packd"}
+        values: 1x19
+    alert_rule_test:
+      - { alertname: PackdPoolsUnowned, eval_time: 2m, exp_alerts: [] }
+      - alertname: PackdPoolsUnowned
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: packd }
+            exp_annotations:
+              summary: Some pools have had no owner for a minute.
+              action: Run `packd cluster status`, and check that etcd takes writes and is not full.
+
+  - interval: 1m
+    input_series:
+      - series: packd_cluster_pools_unreadable{job="packd"}
+        values: 0 1 0x7 1x9
+    alert_rule_test:
+      - { alertname: PackdPoolUnreadable, eval_time: 2m, exp_alerts: [] }
+      - alertname: PackdPoolUnreadable
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: { severity: critical, job: packd }
+            exp_annotations:
+              summary: A daemon owns a pool that it cannot read from etcd.
+              action: Look for "the pool cannot be read" in its log. After damage, restore the pool from a backup.
+
+  - interval: 1m
+    input_series:
+      - series: packd_cluster_members{job="packd"}
+        values: 3 1 3x7 1x9
+      - series: packd_cluster_lease_held{job="packd"}
+        values: 1x19
+    alert_rule_test:
+      - { alertname: PackdNoStandby, eval_time: 2m, exp_alerts: [] }
+      - alertname: PackdNoStandby
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: packd }
+            exp_annotations:
+              summary: The cluster is down to one daemon, so a crash would stop the service.
+              action: Run `packd cluster status`, and start the daemons that are missing.
+
+  - interval: 1m
+    input_series:
+      - series: packd_cluster_lease_lapses_total{job="packd"}
+        values: 0 1x8 2+1x9
+    alert_rule_test:
+      - { alertname: PackdLeaseFlapping, eval_time: 8m, exp_alerts: [] }
+      - alertname: PackdLeaseFlapping
+        eval_time: 14m
+        exp_alerts:
+          - exp_labels: { severity: warning, job: packd }
+            exp_annotations:
+              summary: A daemon keeps losing its lease, and its pools keep moving.
+              action: Check the latency of etcd and whether the daemon is starved of CPU, or raise lease_seconds.

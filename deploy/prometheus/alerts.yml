@@ -70,3 +70,45 @@ groups:
         annotations:
           summary: A token or certificate file is bad, so an older one is in force.
           action: Mend the file that the log names. Until then removed tokens still work, and a restart fails.
+
+  # These have data only where daemons run on etcd.
+  - name: packd-cluster
+    rules:
+      - alert: PackdLeaseLost
+        expr: packd_cluster_lease_held == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: A daemon has no lease in etcd, and serves nothing.
+          action: Get /readyz for the cause. If every daemon is affected, restore the quorum of etcd; if one, check its way to etcd.
+
+      - alert: PackdPoolsUnowned
+        expr: max by (job) (packd_cluster_pools_unowned and packd_cluster_lease_held == 1) > 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: Some pools have had no owner for a minute.
+          action: Run `packd cluster status`, and check that etcd takes writes and is not full.
+
+      - alert: PackdPoolUnreadable
+        expr: packd_cluster_pools_unreadable > 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: A daemon owns a pool that it cannot read from etcd.
+          action: Look for "the pool cannot be read" in its log. After damage, restore the pool from a backup.
+
+      - alert: PackdNoStandby
+        expr: max by (job) (packd_cluster_members and packd_cluster_lease_held == 1) < 2
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: The cluster is down to one daemon, so a crash would stop the service.
+          action: Run `packd cluster status`, and start the daemons that are missing.
+
+      - alert: PackdLeaseFlapping
+        expr: increase(packd_cluster_lease_lapses_total[15m]) > 2
+        labels: { severity: warning }
+        annotations:
+          summary: A daemon keeps losing its lease, and its pools keep moving.
+          action: Check the latency of etcd and whether the daemon is starved of CPU, or raise lease_seconds.

@@ -116,7 +116,7 @@ async fn save_through(backup: Backup, draft: &Path, path: &Path) -> Result<(usiz
     Ok((pools, file.metadata()?.len()))
 }
 
-fn read(path: &Path) -> Result<Vec<SavedPool>> {
+pub(super) fn read(path: &Path) -> Result<Vec<SavedPool>> {
     if is_standard(path) {
         return backup::read(io::stdin().lock()).context("standard input");
     }
@@ -126,7 +126,19 @@ fn read(path: &Path) -> Result<Vec<SavedPool>> {
 }
 
 async fn restore(file: &Path, directory: &Path, wanted: &[String]) -> Result<()> {
-    let mut pools = read(file)?;
+    let (pools, listed) = choose(read(file)?, wanted)?;
+    let (store, number) = (EmbeddedStore::open(directory)?, count(pools.len(), "pool"));
+    let restored = data::restore(&store, pools).await;
+    restored.with_context(|| format!("cannot restore into {}", directory.display()))?;
+    store.close().await?;
+    Ok(writeln!(io::stdout(), "{listed}\n\nRestored {number} into {}.", directory.display())?)
+}
+
+/// Checks the wanted pools, or else all, and gives them with their revisions and as a table.
+pub(super) fn choose(
+    mut pools: Vec<SavedPool>,
+    wanted: &[String],
+) -> Result<(Vec<(SavedPool, u64)>, String)> {
     if let Some(name) = wanted.iter().find(|&name| pools.iter().all(|pool| pool.name != *name)) {
         let names = escape(&joined(pools.iter().map(|pool| &pool.name)));
         bail!("the backup has no pool {name:?}; it has {names}");
@@ -135,13 +147,7 @@ async fn restore(file: &Path, directory: &Path, wanted: &[String]) -> Result<()>
     let findings: Vec<_> = pools.iter().map(data::check_saved).collect();
     all_sound(&findings).context("nothing was restored")?;
     let revisions = findings.iter().flat_map(|(_, stats)| stats).map(|stats| stats.revision);
-
-    let store = EmbeddedStore::open(directory)?;
-    let restored = data::restore(&store, pools.into_iter().zip(revisions).collect()).await;
-    restored.with_context(|| format!("cannot restore into {}", directory.display()))?;
-    store.close().await?;
-    let (listed, pools) = (list(&findings), count(findings.len(), "pool"));
-    Ok(writeln!(io::stdout(), "{listed}\n\nRestored {pools} into {}.", directory.display())?)
+    Ok((pools.into_iter().zip(revisions).collect(), list(&findings)))
 }
 
 fn check(path: &Path) -> Result<()> {

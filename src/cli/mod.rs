@@ -1,6 +1,7 @@
 //! The command line. Results go to standard output, progress and logs to standard error.
 
 mod check;
+mod cluster;
 mod credentials;
 mod data;
 mod demo;
@@ -42,6 +43,9 @@ enum Command {
     /// Back up, restore and check the pools that a daemon stores
     #[command(subcommand)]
     Data(data::Action),
+    /// Show a cluster of daemons, or bring pools into one
+    #[command(subcommand)]
+    Cluster(cluster::Action),
     /// Print a completion script for a shell
     Completions {
         /// The shell to write it for
@@ -78,6 +82,7 @@ fn run(command: Command) -> anyhow::Result<()> {
         Command::Generate(arguments) => generate::run(arguments),
         Command::Remote(command) => remote::run(command),
         Command::Data(action) => data::run(action),
+        Command::Cluster(action) => cluster::run(action),
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Arguments::command(), "packd", &mut script);

@@ -43,6 +43,18 @@ pub(super) struct Arguments {
     /// A level such as debug, or a filter such as warn,packd=info [default: info]
     #[arg(long, value_name = "LEVEL", env = "PACKD_LOG_LEVEL")]
     log_level: Option<String>,
+    /// Join a cluster: store the pools in etcd, at these URLs [env: PACKD_ETCD]
+    #[arg(long, value_name = "URL,...", value_delimiter = ',', conflicts_with_all = ["memory", "data_dir"])]
+    etcd: Vec<String>,
+    /// Where a cluster's other daemons reach this one [default: where it listens]
+    #[arg(long, value_name = "HOST:PORT", env = "PACKD_ADVERTISE")]
+    advertise: Option<String>,
+    /// What this daemon is called in a cluster [default: its address]
+    #[arg(long, value_name = "NAME", env = "PACKD_NAME")]
+    name: Option<String>,
+    /// How long a cluster's daemon may be silent before others take its pools [default: 10]
+    #[arg(long, value_name = "SECONDS", env = "PACKD_LEASE_SECONDS")]
+    lease_seconds: Option<u32>,
     #[command(flatten)]
     access: super::credentials::AccessFlags,
 }
@@ -53,14 +65,17 @@ impl Arguments {
             Some(path) => Config::from_file(path)?,
             None => Config::default(),
         };
-        // The two storage settings are one choice, so a flag for either overrides both variables.
-        let (memory, data_dir) = match (self.memory, self.data_dir) {
-            (false, None) => storage_from_environment()?,
+        // The storage settings are one choice, so a flag for any overrides all of their variables.
+        let (memory, data_dir, etcd) = match (self.memory, self.data_dir, self.etcd) {
+            (false, None, etcd) if etcd.is_empty() => storage_from_environment()?,
             flags => flags,
         };
-        if memory || data_dir.is_some() {
-            (config.memory, config.data_dir) = (memory, data_dir);
+        if memory || data_dir.is_some() || !etcd.is_empty() {
+            (config.memory, config.data_dir, config.cluster.etcd) = (memory, data_dir, etcd);
         }
+        config.cluster.advertise = self.advertise.or(config.cluster.advertise);
+        config.cluster.name = self.name.or(config.cluster.name);
+        config.cluster.lease_seconds = self.lease_seconds.unwrap_or(config.cluster.lease_seconds);
         self.access.apply(&mut config.access);
         config.listen = self.listen.unwrap_or(config.listen);
         config.http = self.http.unwrap_or(config.http);
@@ -75,7 +90,7 @@ impl Arguments {
     }
 }
 
-fn storage_from_environment() -> Result<(bool, Option<PathBuf>), UsageError> {
+fn storage_from_environment() -> Result<(bool, Option<PathBuf>, Vec<String>), UsageError> {
     let set = |name| std::env::var_os(name).filter(|value| !value.is_empty());
     let memory = match set("PACKD_MEMORY") {
         None => false,
@@ -85,7 +100,13 @@ fn storage_from_environment() -> Result<(bool, Option<PathBuf>), UsageError> {
             return Err(UsageError(format!("PACKD_MEMORY is {value:?}; use true or false")));
         }
     };
-    Ok((memory, set("PACKD_DATA_DIR").map(PathBuf::from)))
+    let urls =
+        |list: std::ffi::OsString| list.to_string_lossy().split(',').map(str::to_owned).collect();
+    Ok((
+        memory,
+        set("PACKD_DATA_DIR").map(PathBuf::from),
+        set("PACKD_ETCD").map(urls).unwrap_or_default(),
+    ))
 }
 
 pub(super) fn run(arguments: Arguments) -> anyhow::Result<()> {

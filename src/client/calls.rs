@@ -66,6 +66,9 @@ calls! { Pools, repeatable: true;
     UpdatePool(UpdatePoolRequest) -> UpdatePoolResponse;
     ListPools(ListPoolsRequest) -> ListPoolsResponse;
 }
+calls! { Cluster, repeatable: true;
+    GetCluster(GetClusterRequest) -> GetClusterResponse;
+}
 calls! { Pools, repeatable: false;
     CreatePool(CreatePoolRequest) -> CreatePoolResponse;
     DeletePool(DeletePoolRequest) -> DeletePoolResponse;

@@ -46,6 +46,9 @@ use link::{Credentials, Link, Transport};
 /// The metadata by which a `Pack` stream names the stream that it replaces.
 pub(crate) const STREAM_KEY: &str = "packd-stream-key";
 
+/// Counts the streams with one key, so that a late one cannot replace a newer one.
+pub(crate) const STREAM_ATTEMPT: &str = "packd-stream-attempt";
+
 /// Well above the largest page that a daemon sends.
 const RESPONSE_BYTES_MAX: usize = 256 << 20;
 

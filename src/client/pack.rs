@@ -17,7 +17,7 @@ use tonic_prost::ProstDecoder;
 
 use super::retry::{Backoff, random};
 use super::window::{Precedence, Window};
-use super::{Client, Error, STREAM_KEY};
+use super::{Client, Error, STREAM_ATTEMPT, STREAM_KEY};
 use crate::proto::pack_request::Operation;
 use crate::proto::{ItemSpec, PackRequest, PackResponse, Release};
 
@@ -109,6 +109,7 @@ impl Shared {
         });
         let mut request = Request::new(body.flatten_stream());
         request.metadata_mut().insert(STREAM_KEY, self.key.parse().expect("hex digits are valid"));
+        request.metadata_mut().insert(STREAM_ATTEMPT, generation.into());
         let path = PathAndQuery::from_static("/packd.v1.Packer/Pack");
         let responses = self.client.grpc().await?.streaming(request, path, Encoded).await?;
         self.state().generation = generation;

@@ -91,7 +91,10 @@ impl PoolHandle {
         match condition {
             Condition::Serving => Ok(()),
             Condition::Deleted => Err(status::unknown_pool(&self.name)),
-            Condition::Stopped => Err(status::shutting_down()),
+            Condition::Stopped => Err(Status::unavailable(format!(
+                "pool {:?} has stopped here: it has moved, or the daemon is shutting down",
+                self.name
+            ))),
             Condition::Failed(cause) => {
                 Err(Status::unavailable(format!("pool {:?} takes no commands: {cause}", self.name)))
             }
@@ -133,6 +136,14 @@ impl PoolHandle {
         let (reply, outcome) = oneshot::channel();
         let _ = self.commands.send(Command::Delete { force, reply }).await;
         outcome.await.map_err(|_| self.silence())?
+    }
+
+    /// Lets the owner answer what is queued, and then ends it.
+    pub async fn finish(self: &Arc<Self>) {
+        let _stop = self.stop.drop_guard_ref();
+        let _ = self.call(|_| ()).await;
+        self.stop.cancel();
+        self.ended().await;
     }
 
     /// Waits until the owner has ended.

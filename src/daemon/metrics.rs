@@ -192,17 +192,18 @@ pub(super) fn render(registry: &Registry) -> String {
         set_gauge("packd_access_reload_failed", help, Vec::new(), failed);
         let version = vec![Label::new("version", env!("CARGO_PKG_VERSION"))];
         set_gauge("packd_build_info", "Always 1; the label is the version.", version, 1.0);
+        context.cluster.iter().for_each(|cluster| cluster.record_metrics(registry));
         registry.all().iter().for_each(|pool| record_pool(pool));
     });
     recorder.handle().render() + &context.metrics.registry.render()
 }
 
-fn set_gauge(name: &'static str, help: &'static str, labels: Vec<Label>, value: f64) {
+pub(super) fn set_gauge(name: &'static str, help: &'static str, labels: Vec<Label>, value: f64) {
     describe_gauge!(name, help);
     gauge!(name, labels).set(value);
 }
 
-fn set_counter(name: &'static str, help: &'static str, labels: Vec<Label>, value: u64) {
+pub(super) fn set_counter(name: &'static str, help: &'static str, labels: Vec<Label>, value: u64) {
     describe_counter!(name, help);
     counter!(name, labels).absolute(value);
 }

@@ -12,6 +12,7 @@
 //! ```
 
 mod access;
+mod cluster;
 mod config;
 pub(crate) mod data;
 mod grpc;
@@ -40,9 +41,10 @@ use tokio::task::JoinSet;
 use tokio_util::sync::CancellationToken;
 
 pub use access::AccessConfig;
+pub use cluster::ClusterConfig;
 pub use config::{Config, ConfigError, Limits, LogConfig, LogFormat, PoolOverrides};
 
-use crate::store::{EmbeddedStore, MemoryStore, Store};
+use crate::store::{EmbeddedStore, MemoryStore, SharedStore, Store};
 use registry::Registry;
 
 /// The pool that an empty name stands for.
@@ -81,6 +83,7 @@ pub enum DaemonError {
 /// What every part of a daemon can reach.
 struct Context {
     access: Arc<access::Access>,
+    cluster: Option<Arc<cluster::Cluster>>,
     limits: Limits,
     store: Arc<dyn Store>,
     metrics: metrics::Metrics,
@@ -99,7 +102,7 @@ pub struct Daemon {
     registry: Arc<Registry>,
     grpc: JoinSet<()>,
     /// These go on while gRPC drains, so that probes get their answer.
-    _background: JoinSet<()>,
+    background: JoinSet<()>,
     shutdown_time: Duration,
 }
 
@@ -108,7 +111,10 @@ impl Daemon {
     /// While it recovers, health checks are answered with "not ready".
     pub async fn start(config: Config) -> Result<Self, DaemonError> {
         config.validate()?;
-        let store: Arc<dyn Store> = if config.memory {
+        let mut shared = None;
+        let store: Arc<dyn Store> = if config.cluster.is_on() {
+            shared.insert(config.cluster.connect().await.map_err(DaemonError::Store)?).clone()
+        } else if config.memory {
             Arc::new(MemoryStore)
         } else {
             let directory = config.data_directory()?;
@@ -117,28 +123,37 @@ impl Daemon {
             let opened = opened.map_err(|error| DaemonError::Store(error.to_string()))?;
             Arc::new(opened.map_err(|error| DaemonError::Store(error.to_string()))?)
         };
-        let started = Self::start_on(config, Arc::clone(&store)).await;
+        let started = Self::start_on(config, Arc::clone(&store), shared).await;
         if started.is_err() {
             let _ = store.close().await;
         }
         started
     }
 
-    async fn start_on(config: Config, store: Arc<dyn Store>) -> Result<Self, DaemonError> {
+    async fn start_on(
+        config: Config,
+        store: Arc<dyn Store>,
+        shared: Option<Arc<dyn SharedStore>>,
+    ) -> Result<Self, DaemonError> {
         let (grpc_listener, grpc_address) = listen(&config.listen).await?;
         let (http_listener, http_address) = listen(&config.http).await?;
         let access = access::Access::new(config.access.clone(), &config.limits);
         let access = Arc::new(access.map_err(ConfigError)?);
         access.check_exposure(grpc_address).map_err(ConfigError)?;
         access.check_exposure(http_address).map_err(ConfigError)?;
+        let draining = CancellationToken::new();
+        let cluster = shared.map(|shared| {
+            cluster::Cluster::new(shared, &config.cluster, &access, grpc_address, draining.clone())
+        });
         let context = Arc::new(Context {
+            cluster: cluster.transpose().map_err(ConfigError)?.map(Arc::new),
             access,
             store,
             metrics: metrics::Metrics::new(),
             workers: reoptimizer::Workers::default(),
             streams: Arc::new(Semaphore::new(config.limits.streams_max)),
             fences: grpc::Fences::default(),
-            draining: CancellationToken::new(),
+            draining,
             limits: config.limits.clone(),
         });
         let registry = Arc::new(Registry::new(Arc::clone(&context)));
@@ -148,15 +163,22 @@ impl Daemon {
         background.spawn(Arc::clone(&context.access).follow_files());
         background.spawn(page::keep_up(Arc::clone(&registry)));
         background.spawn(async move { context.metrics.keep_up().await });
-        let daemon = Self {
+        let mut daemon = Self {
             grpc_address,
             http_address,
             registry,
             grpc,
-            _background: background,
+            background,
             shutdown_time: Duration::from_secs_f64(config.shutdown_seconds),
         };
-        daemon.registry.start(&config).await?;
+        let registry = Arc::clone(&daemon.registry);
+        match registry.context().cluster.clone() {
+            Some(cluster) => {
+                drop(daemon.background.spawn(cluster::start(cluster, registry, &config).await?))
+            }
+            None => registry.start(&config).await?,
+        }
+        daemon.registry.mark_started();
         tracing::info!(grpc = %grpc_address, http = %http_address, "ready");
         Ok(daemon)
     }
@@ -176,6 +198,10 @@ impl Daemon {
     pub async fn shutdown(mut self) {
         let context = self.registry.context();
         context.draining.cancel();
+        if let Some(cluster) = &context.cluster {
+            // The pools go first, so that no slow client keeps them from the other daemons.
+            cluster.leave(&self.registry, self.shutdown_time).await;
+        }
         if tokio::time::timeout(self.shutdown_time, self.grpc.join_next()).await.is_err() {
             tracing::warn!("some clients were still connected when the time to drain ran out");
         }

@@ -54,8 +54,9 @@ impl Loaded {
     }
 
     pub async fn recover(context: &Context, name: &str) -> Result<(Self, Published), Status> {
-        let Recovered { snapshot, batches, journal } = context.store.open(name).await?;
+        let Recovered { earlier, snapshot, batches, journal } = context.store.open(name).await?;
         let mut history = History::new(snapshot.revision, context.limits.watch_history_bytes);
+        earlier.into_iter().for_each(|batch| history.push(Arc::new(batch)));
         let rebuild = move || {
             let mut recovery = Recovery::from_snapshot(snapshot.chunks)?;
             let mut journal_bytes = 0;
@@ -152,7 +153,9 @@ async fn reopen(context: &Context, handle: &PoolHandle) -> Loaded {
 /// The outcome of a batch of commands, held back until it is durable.
 struct Write {
     /// Absent if the batch only read; it then waits just for the writes before it.
-    stored: Option<(Arc<Batch>, Pending<()>, Instant)>,
+    stored: Option<(Arc<Batch>, Instant)>,
+    /// The append, or else the store's word that the pool is still this daemon's.
+    durable: Option<Pending<()>>,
     stats: Stats,
     config: Arc<PoolConfig>,
     finishes: Vec<Finish>,
@@ -230,8 +233,12 @@ impl<'a> Owner<'a> {
         let stored = pool.take_events().map(|events| {
             let batch = Arc::new(Batch::from(events));
             *journal_bytes += batch.bytes.len() + BATCH_OVERHEAD_BYTES;
-            (Arc::clone(&batch), journal.append(batch), Instant::now())
+            (batch, Instant::now())
         });
+        let durable = match &stored {
+            Some((batch, _)) => Some(journal.append(Arc::clone(batch))),
+            None => journal.confirm(),
+        };
         let stats = pool.stats();
         // A snapshot costs its own size, so this keeps both the work for each event and the time to
         // recover in proportion to the live state.
@@ -240,6 +247,7 @@ impl<'a> Owner<'a> {
             *journal_bytes > live_bytes.max(self.context.limits.journal_bytes_min);
         self.writes.push_back(Write {
             stored,
+            durable,
             stats,
             config: Arc::clone(pool.shared_config()),
             finishes,
@@ -251,7 +259,7 @@ impl<'a> Owner<'a> {
     }
 
     fn complete(&mut self, write: Write) {
-        let batch = write.stored.map(|(batch, _, began)| {
+        let batch = write.stored.map(|(batch, began)| {
             if self.context.store.is_durable() {
                 self.context.metrics.sync_seconds.record(began.elapsed());
             }
@@ -301,7 +309,7 @@ impl<'a> Owner<'a> {
 
 /// The oldest write, once it is durable. With none it waits for ever.
 async fn first_written(writes: &mut VecDeque<Write>) -> Result<Write, StoreError> {
-    if let Some((_, durable, _)) = writes.front_mut().and_then(|write| write.stored.as_mut()) {
+    if let Some(durable) = writes.front_mut().and_then(|write| write.durable.as_mut()) {
         durable.await?;
     }
     match writes.pop_front() {

@@ -1,15 +1,16 @@
 //! The daemon's pools by name: starting, creating, deleting and stopping them.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, PoisonError, RwLock};
 
 use tonic::Status;
 
+use super::access::Grant;
 use super::config::{Config, DeclaredPool};
 use super::handle::{Condition, PoolHandle, Published};
 use super::owner::{self, Loaded};
-use super::{Context, DEFAULT_POOL, DaemonError, reoptimizer, status};
+use super::{Context, DEFAULT_POOL, DaemonError, cluster, reoptimizer, status};
 use crate::pool::PoolConfig;
 
 const POOL_NAME_BYTES_MAX: usize = 64;
@@ -17,8 +18,8 @@ const POOL_NAME_BYTES_MAX: usize = 64;
 pub(super) struct Registry {
     context: Arc<Context>,
     pools: RwLock<BTreeMap<String, Arc<PoolHandle>>>,
-    /// Held while a pool is created or deleted.
-    changing: tokio::sync::Mutex<()>,
+    /// Written while a pool is created or deleted, and read while one is recovered.
+    changing: tokio::sync::RwLock<()>,
     started: AtomicBool,
     /// Wakes the health service when the daemon has started.
     pub on_start: tokio::sync::Notify,
@@ -47,7 +48,7 @@ impl Registry {
         Self {
             context,
             pools: RwLock::default(),
-            changing: tokio::sync::Mutex::default(),
+            changing: tokio::sync::RwLock::default(),
             started: AtomicBool::new(false),
             on_start: tokio::sync::Notify::new(),
         }
@@ -65,24 +66,41 @@ impl Registry {
         };
         let stored = self.context.store.list().await;
         for name in stored.map_err(|error| DaemonError::Store(error.to_string()))? {
-            let recovered = Loaded::recover(&self.context, &name).await;
-            let (loaded, published) = recovered.map_err(|status| failed(&name, status))?;
-            let stats = &published.stats;
-            tracing::info!(
-                pool = name,
-                items = stats.items,
-                revision = stats.revision,
-                "recovered"
-            );
-            self.launch(name, loaded, published);
+            self.recover(&name, |_| async { Ok(()) })
+                .await
+                .map_err(|status| failed(&name, status))?;
         }
         let stored_default =
             self.find(DEFAULT_POOL).map(|pool| Arc::clone(&pool.published().config));
         for (name, declared) in config.declared_pools(stored_default.as_deref())? {
             self.apply(&name, declared).await.map_err(|status| failed(&name, status))?;
         }
+        Ok(())
+    }
+
+    pub fn mark_started(&self) {
         self.started.store(true, Ordering::Release);
         self.on_start.notify_one();
+    }
+
+    /// Reads a pool from the store and runs it. Requests reach it once `prepare` is done.
+    pub async fn recover<F: Future<Output = Result<(), Status>>>(
+        &self,
+        name: &str,
+        prepare: impl FnOnce(Arc<PoolHandle>) -> F,
+    ) -> Result<(), Status> {
+        let _changing = self.changing.read().await;
+        if self.find(name).is_some() {
+            return Ok(());
+        }
+        let (loaded, published) = Loaded::recover(&self.context, name).await?;
+        let (items, revision) = (published.stats.items, published.stats.revision);
+        let pool = self.launch(name, loaded, published);
+        let unless_prepared = pool.stop.clone().drop_guard();
+        prepare(Arc::clone(&pool)).await?;
+        unless_prepared.disarm();
+        self.attach(pool);
+        tracing::info!(pool = name, items, revision, "recovered");
         Ok(())
     }
 
@@ -94,24 +112,38 @@ impl Registry {
         Ok(pool.call(move |pool| declared.apply(pool)).await??)
     }
 
-    fn launch(&self, name: String, loaded: Loaded, published: Published) -> Arc<PoolHandle> {
-        let (handle, inbox) = PoolHandle::new(name.clone(), published);
+    fn launch(&self, name: &str, loaded: Loaded, published: Published) -> Arc<PoolHandle> {
+        let (handle, inbox) = PoolHandle::new(name.to_owned(), published);
         tokio::spawn(owner::run(Arc::clone(&self.context), Arc::clone(&handle), inbox, loaded));
         tokio::spawn(reoptimizer::run_periodically(Arc::clone(&self.context), Arc::clone(&handle)));
-        self.pools
-            .write()
-            .unwrap_or_else(PoisonError::into_inner)
-            .insert(name, Arc::clone(&handle));
         handle
     }
 
-    fn find(&self, name: &str) -> Option<Arc<PoolHandle>> {
+    fn attach(&self, pool: Arc<PoolHandle>) {
+        self.pools.write().unwrap_or_else(PoisonError::into_inner).insert(pool.name.clone(), pool);
+    }
+
+    /// Takes a pool out of reach of new requests, and leaves it running.
+    pub fn detach(&self, name: &str) -> Option<Arc<PoolHandle>> {
+        self.pools.write().unwrap_or_else(PoisonError::into_inner).remove(name)
+    }
+
+    pub fn find(&self, name: &str) -> Option<Arc<PoolHandle>> {
         self.pools.read().unwrap_or_else(PoisonError::into_inner).get(name).cloned()
     }
 
-    /// Every pool, by name.
+    /// Every pool that this daemon runs, by name.
     pub fn all(&self) -> Vec<Arc<PoolHandle>> {
         self.pools.read().unwrap_or_else(PoisonError::into_inner).values().cloned().collect()
+    }
+
+    /// The pools that a caller may see, on whichever daemon they are.
+    pub async fn names(&self, grant: &Grant) -> Result<BTreeSet<String>, Status> {
+        let all = match &self.context.cluster {
+            Some(cluster) => cluster.pool_names().await?,
+            None => self.all().iter().map(|pool| pool.name.clone()).collect(),
+        };
+        Ok(all.into_iter().filter(|pool| grant.covers(pool)).collect())
     }
 
     /// Fails while the daemon is still recovering, so that no stored pool is reported as missing.
@@ -125,7 +157,11 @@ impl Registry {
     pub fn get(&self, name: &str) -> Result<Arc<PoolHandle>, Status> {
         self.check_started()?;
         let name = or_default(name);
-        self.find(name).ok_or_else(|| status::unknown_pool(name))
+        self.find(name).ok_or_else(|| match self.context.cluster {
+            // It was here when the request was routed.
+            Some(_) => cluster::not_here(name),
+            None => status::unknown_pool(name),
+        })
     }
 
     /// Whether the daemon should be sent traffic, and if not, why.
@@ -134,6 +170,7 @@ impl Registry {
         if self.context.draining.is_cancelled() {
             return Err(status::shutting_down());
         }
+        self.context.cluster.iter().try_for_each(|cluster| cluster.check_lease())?;
         self.all().iter().try_for_each(|pool| match &pool.published().condition {
             Condition::Deleted => Ok(()),
             other => pool.check(other),
@@ -149,28 +186,31 @@ impl Registry {
         to_the_end(async move { self.add(&name, config).await }).await
     }
 
-    async fn add(&self, name: &str, config: PoolConfig) -> Result<Arc<PoolHandle>, Status> {
+    pub async fn add(&self, name: &str, config: PoolConfig) -> Result<Arc<PoolHandle>, Status> {
         check_pool_name(name).map_err(Status::invalid_argument)?;
-        let _changing = self.changing.lock().await;
+        let _changing = self.changing.write().await;
         if self.find(name).is_some() {
             return Err(Status::already_exists(format!("pool {name:?} already exists")));
         }
         let pools_max = self.context.limits.pools_max;
-        if self.all().len() >= pools_max {
+        let in_cluster = self.context.cluster.as_ref().map_or(0, |cluster| cluster.pool_count());
+        if self.all().len().max(in_cluster) >= pools_max {
             let message = format!("the daemon is at its limit of {pools_max} pools");
             return Err(Status::resource_exhausted(message));
         }
         let (loaded, published) = Loaded::create(&self.context, name, config).await?;
         tracing::info!(pool = name, policy = %published.config.policy, "created");
-        Ok(self.launch(name.to_owned(), loaded, published))
+        let pool = self.launch(name, loaded, published);
+        self.attach(Arc::clone(&pool));
+        Ok(pool)
     }
 
     pub async fn delete(self: Arc<Self>, name: String, force: bool) -> Result<(), Status> {
         to_the_end(async move {
-            let _changing = self.changing.lock().await;
+            let _changing = self.changing.write().await;
             let pool = self.get(&name)?;
             pool.delete(force).await?;
-            self.pools.write().unwrap_or_else(PoisonError::into_inner).remove(&pool.name);
+            self.detach(&pool.name);
             tracing::info!(pool = pool.name, "deleted");
             Ok(())
         })

@@ -22,6 +22,7 @@ impl From<StoreError> for Status {
             StoreError::NotFound(_) => Self::not_found(message),
             StoreError::AlreadyExists(_) => Self::already_exists(message),
             StoreError::Damaged(_) | StoreError::NewerFormat { .. } => Self::data_loss(message),
+            StoreError::Superseded(pool) => super::cluster::not_here(&pool),
             StoreError::OutOfOrder(_) => Self::internal(message),
             _ => Self::unavailable(message),
         }

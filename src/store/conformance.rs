@@ -16,8 +16,8 @@ pub trait Subject {
 }
 
 macro_rules! conformance_suite {
-    ($subject:expr) => {
-        conformance_suite!($subject;
+    ($subject:expr $(, ignore = $why:literal)?) => {
+        conformance_suite!($subject, cfg_attr(test, allow(unused_attributes) $(, ignore = $why)?);
             pools_are_created_listed_and_deleted,
             closing_finishes_queued_appends,
             revisions_must_join_up,
@@ -27,8 +27,9 @@ macro_rules! conformance_suite {
             random_histories_read_back_as_written
         );
     };
-    ($subject:expr; $($test:ident),*) => {$(
+    ($subject:expr, $attribute:meta; $($test:ident),*) => {$(
         #[tokio::test]
+        #[$attribute]
         async fn $test() {
             $crate::store::conformance::$test(&$subject).await;
         }

@@ -156,6 +156,7 @@ impl Store for FakeStore {
         state.epochs += 1;
         (stored.epoch, stored.failure) = (state.epochs, None);
         ready(Ok(Recovered {
+            earlier: Vec::new(),
             snapshot: stored.snapshot.clone(),
             batches: stored.batches.clone(),
             journal: self.journal(pool, stored.epoch),

@@ -6,9 +6,12 @@
 #[cfg(test)]
 mod conformance;
 mod embedded;
+#[cfg(feature = "etcd")]
+pub mod etcd;
 #[cfg(test)]
 mod fake;
 mod memory;
+mod shared;
 
 use std::path::PathBuf;
 use std::sync::Arc;
@@ -21,6 +24,7 @@ pub use embedded::SimulatedDisk;
 #[cfg(test)]
 pub use fake::{FakeStore, Fault};
 pub use memory::MemoryStore;
+pub use shared::{Declaration, Lease, Member, MemberId, Roster, SharedStore};
 
 /// The outcome of work that is already under way.
 pub type Pending<T> = BoxFuture<'static, Result<T, StoreError>>;
@@ -61,6 +65,8 @@ pub struct Snapshot {
 
 /// All that is stored of a pool, and the handle that adds to it.
 pub struct Recovered {
+    /// Some of the batches that led up to the snapshot, if the store keeps any, for watchers.
+    pub earlier: Vec<Batch>,
     pub snapshot: Snapshot,
     /// The changes after the snapshot, in order and without a gap.
     pub batches: Vec<Batch>,
@@ -97,6 +103,12 @@ pub trait Journal: Send + Sync {
     /// After an error the batch may or may not be stored, and no later call on this journal
     /// succeeds: [`Store::open`] tells what was kept.
     fn append(&self, batch: Arc<Batch>) -> Pending<()>;
+
+    /// Where another process could take the pool over: resolves once it is sure that none had done
+    /// so when this was called. An answer that rests on no new write waits for this.
+    fn confirm(&self) -> Option<Pending<()>> {
+        None
+    }
 
     /// Writes a snapshot in the background while appends go on, then in one step puts it in the
     /// place of the old snapshot and of the batches up to `revision`.

@@ -2,16 +2,24 @@
 #![cfg(feature = "cli")]
 
 mod access;
-#[path = "../../src/test_authority.rs"]
+#[path = "../support/authority.rs"]
 mod authority;
+#[cfg(feature = "etcd")]
+mod cluster;
 mod daemon;
 mod data;
 mod demo;
+#[cfg(feature = "etcd")]
+#[path = "../support/etcd.rs"]
+mod etcd;
 mod examples;
 mod faults;
 mod monitoring;
 mod page;
 mod pressure;
+#[cfg(feature = "etcd")]
+#[path = "../support/fleet.rs"]
+mod fleet;
 mod remote;
 mod replay;
 mod serve;

@@ -2,6 +2,7 @@
 
 mod bin;
 mod class;
+pub(super) mod cluster;
 mod export;
 mod import;
 mod item;

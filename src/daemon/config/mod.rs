@@ -11,7 +11,7 @@ pub(super) use pools::DeclaredPool;
 pub use pools::PoolOverrides;
 
 use super::registry::check_pool_name;
-use super::{AccessConfig, DEFAULT_POOL};
+use super::{AccessConfig, ClusterConfig, DEFAULT_POOL};
 use crate::pool::PoolConfig;
 
 /// The settings of a daemon. `config/packd.toml` explains each.
@@ -33,6 +33,8 @@ pub struct Config {
     pub log: LogConfig,
     /// TLS and tokens.
     pub access: AccessConfig,
+    /// Running several daemons as one service, with the pools in etcd.
+    pub cluster: ClusterConfig,
     /// Limits on what clients may ask for.
     pub limits: Limits,
     /// Changes to the pool "default", on top of the file's or else the stored settings.
@@ -51,6 +53,7 @@ impl Default for Config {
             shutdown_seconds: 10.0,
             log: LogConfig::default(),
             access: AccessConfig::default(),
+            cluster: ClusterConfig::default(),
             limits: Limits::default(),
             default_pool: PoolOverrides::default(),
             pools: BTreeMap::new(),
@@ -146,6 +149,7 @@ impl Config {
         let folder = path.parent().unwrap_or(Path::new(""));
         config.data_dir = config.data_dir.map(|directory| folder.join(directory));
         config.access.start_paths_from(folder);
+        config.cluster.start_paths_from(folder);
         Ok(config)
     }
 
@@ -166,6 +170,10 @@ impl Config {
         if self.memory && self.data_dir.is_some() {
             return Err(ConfigError("memory and data_dir exclude each other".to_owned()));
         }
+        if self.cluster.is_on() && (self.memory || self.data_dir.is_some()) {
+            return Err(ConfigError("cluster.etcd excludes memory and data_dir".to_owned()));
+        }
+        self.cluster.validate().map_err(ConfigError)?;
         if !(0.0..=3600.0).contains(&self.shutdown_seconds) {
             let seconds = self.shutdown_seconds;
             return Err(ConfigError(format!(

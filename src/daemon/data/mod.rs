@@ -33,6 +33,17 @@ pub(crate) fn check_directory(path: &Path) -> Result<Vec<Finding>, StoreError> {
     })
 }
 
+/// The pools of a data directory as a backup would hold them. No file is changed.
+pub(crate) fn save_directory(path: &Path) -> Result<Vec<SavedPool>, StoreError> {
+    let saved = EmbeddedStore::inspect(path, |name, stored| {
+        let (snapshot, batches) = stored?;
+        let pool = rebuild(&snapshot.chunks, &batches);
+        let pool = pool.map_err(|damage| StoreError::Damaged(format!("pool {name:?}: {damage}")))?;
+        Ok(SavedPool { name, chunks: pool.view().into_chunks().collect() })
+    });
+    saved?.into_iter().collect()
+}
+
 pub(crate) fn check_saved(pool: &SavedPool) -> Finding {
     (pool.name.clone(), check(&pool.name, &pool.chunks, &[]))
 }

@@ -3,7 +3,7 @@
 //! Requests on a stream that the client has given up may still arrive. Were they applied after
 //! those that the client has sent since, an old `release` could remove a newer item.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, VecDeque};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use tokio::sync::OwnedMutexGuard;
@@ -11,13 +11,36 @@ use tokio_util::sync::CancellationToken;
 use tonic::Status;
 use tonic::metadata::MetadataMap;
 
-use crate::client::STREAM_KEY;
+use crate::client::{STREAM_ATTEMPT, STREAM_KEY};
 
 const KEY_BYTES_MAX: usize = 128;
+const KEYS_REMEMBERED: usize = 16_384;
 
 /// The keys of the open streams.
 #[derive(Clone, Default)]
-pub(in crate::daemon) struct Fences(Arc<Mutex<HashMap<Vec<u8>, Seat>>>);
+pub(in crate::daemon) struct Fences(Arc<Mutex<HashMap<Vec<u8>, Seat>>>, Arc<Mutex<Attempts>>);
+
+/// The latest attempt of the keys that have had more than one, kept after their streams end.
+#[derive(Default)]
+struct Attempts {
+    latest: HashMap<Vec<u8>, u64>,
+    oldest_first: VecDeque<Vec<u8>>,
+}
+
+impl Attempts {
+    fn admit(&mut self, key: &[u8], attempt: u64) -> Result<(), Status> {
+        if self.latest.get(key).is_some_and(|&latest| attempt < latest) {
+            return Err(Status::aborted("the client has replaced this stream"));
+        }
+        if attempt > 1 && self.latest.insert(key.to_vec(), attempt).is_none() {
+            self.oldest_first.push_back(key.to_vec());
+        }
+        if self.oldest_first.len() > KEYS_REMEMBERED {
+            self.oldest_first.pop_front().map(|key| self.latest.remove(&key));
+        }
+        Ok(())
+    }
+}
 
 #[derive(Default)]
 struct Seat {
@@ -50,6 +73,11 @@ impl Fences {
         let superseded = CancellationToken::new();
         let reader = {
             let mut seats = self.seats();
+            if let Some(attempt) =
+                metadata.get(STREAM_ATTEMPT).and_then(|text| text.to_str().ok()?.parse().ok())
+            {
+                self.1.lock().unwrap_or_else(PoisonError::into_inner).admit(&key, attempt)?;
+            }
             let seat = seats.entry(key.clone()).or_default();
             std::mem::replace(&mut seat.superseded, superseded.clone()).cancel();
             seat.claims += 1;
@@ -102,5 +130,15 @@ mod tests {
         assert_eq!(fences.seats().len(), 1);
         drop(third);
         assert!(fences.seats().is_empty());
+    }
+
+    #[tokio::test]
+    async fn an_earlier_attempt_is_refused_even_after_the_later_has_ended() {
+        let (fences, mut metadata) = (Fences::default(), MetadataMap::new());
+        metadata.insert(STREAM_KEY, "key".parse().unwrap());
+        for (attempt, admitted) in [(1, true), (3, true), (1, false), (2, false), (3, true)] {
+            metadata.insert(STREAM_ATTEMPT, attempt.into());
+            assert_eq!(fences.claim(&metadata).await.is_ok(), admitted, "{attempt}");
+        }
     }
 }

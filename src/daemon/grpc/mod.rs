@@ -1,6 +1,7 @@
 //! The gRPC services. Field 1 of every request that is about a pool is that pool's name.
 
 mod backup;
+mod cluster;
 mod fence;
 mod fleet;
 mod pack;
@@ -24,13 +25,16 @@ use tonic::{Response, Status};
 use tonic_health::ServingStatus;
 use tonic_health::server::HealthReporter;
 
+pub(super) use cluster::list_pools;
 pub(super) use fence::Fences;
 
 use super::access::grpc::gate;
 use super::access::{Port, Protocol};
+use super::cluster::forward;
 use super::registry::Registry;
 use crate::pool::Pool;
 use crate::proto::FILE_DESCRIPTOR_SET;
+use crate::proto::cluster_server::ClusterServer;
 use crate::proto::fleet_server::FleetServer;
 use crate::proto::packer_server::PackerServer;
 use crate::proto::planner_server::PlannerServer;
@@ -87,7 +91,12 @@ pub(super) async fn serve(listener: TcpListener, registry: Arc<Registry>) {
     };
     let context = registry.context();
     let routes = routes.prepare().into_axum_router();
+    let routes = match context.cluster {
+        Some(_) => routes.layer(from_fn_with_state(Arc::clone(&registry), forward::layer)),
+        None => routes,
+    };
     let routes = routes.layer(from_fn_with_state(Arc::clone(context), gate));
+    let routes = routes.merge(super::page::routes_for_peers(&registry));
     let (access, closing) = (Arc::clone(&context.access), CancellationToken::new());
     let port = Port { access, protocol: Protocol::Grpc, routes, closing: closing.clone() };
     tokio::join!(port.serve(listener), async {
@@ -106,6 +115,7 @@ fn routes(registry: &Arc<Registry>) -> Result<Routes, tonic_reflection::server::
     };
     Ok(Routes::new(PackerServer::new(service.clone()).max_decoding_message_size(most))
         .add_service(PoolsServer::new(service.clone()).max_decoding_message_size(most))
+        .add_service(ClusterServer::new(service.clone()).max_decoding_message_size(most))
         .add_service(FleetServer::new(service.clone()).max_decoding_message_size(most))
         .add_service(PlannerServer::new(service).max_decoding_message_size(most))
         .add_service(reflection().build_v1()?)
@@ -141,6 +151,7 @@ async fn report(reporter: &HealthReporter, registry: &Registry) -> bool {
         "",
         PackerServer::<Service>::NAME,
         PoolsServer::<Service>::NAME,
+        ClusterServer::<Service>::NAME,
         FleetServer::<Service>::NAME,
         PlannerServer::<Service>::NAME,
     ];

@@ -17,6 +17,7 @@ use tonic::{Code, Status, Streaming};
 
 use super::fence::Claim;
 use super::route::Route;
+use crate::daemon::cluster::upstream::Target;
 use crate::daemon::handle::Answer;
 use crate::daemon::registry::or_default;
 use crate::daemon::status;
@@ -128,6 +129,7 @@ fn split_by_pool(group: Vec<PackRequest>) -> (Vec<Vec<PackRequest>>, Vec<usize>)
 
 enum Part {
     Queued(Answer<Vec<PackResponse>>),
+    Forwarded(Answers),
     Settled(Result<Vec<PackResponse>, Status>),
 }
 
@@ -135,14 +137,16 @@ impl Part {
     async fn answers(self) -> Result<Vec<PackResponse>, Status> {
         match self {
             Self::Queued(answer) => answer.await,
+            Self::Forwarded(answers) => answers.await,
             Self::Settled(result) => result,
         }
     }
 }
 
 async fn submit_part(route: &mut Route, requests: Vec<PackRequest>) -> Part {
-    match route.find(&requests[0].pool) {
-        Ok(pool) => {
+    match route.find(&requests[0].pool).await {
+        Ok(Target::Peer(upstream)) => Part::Forwarded(upstream.send(requests)),
+        Ok(Target::Here(pool)) => {
             let job = |pool: &mut Pool| {
                 requests.into_iter().map(|request| execute(pool, request)).collect()
             };

@@ -23,7 +23,7 @@ impl Packer for Service {
         self.0.check_started()?;
         let permit = self.admit_stream()?;
         let (metadata, extensions, input) = request.into_parts();
-        let route = Route::new(self.0.clone(), Grant::of(&extensions)?);
+        let route = Route::new(self.0.clone(), Grant::of(&extensions)?, &metadata);
         let claim = self.0.context().fences.claim(&metadata).await?;
         Ok(Response::new(pack::start(route, input, permit, claim)))
     }

@@ -5,11 +5,13 @@ use tonic::{Request, Response, Status};
 use super::{Reply, Service, backup};
 use crate::daemon::access::Grant;
 use crate::daemon::handle::PoolHandle;
+use crate::daemon::registry::or_default;
+use crate::daemon::status;
 use crate::daemon::wire::config;
 use crate::proto::pools_server::Pools;
 use crate::proto::*;
 
-fn describe(pool: &PoolHandle) -> Pool {
+pub(super) fn describe(pool: &PoolHandle) -> Pool {
     let published = pool.published();
     Pool {
         name: pool.name.clone(),
@@ -48,6 +50,11 @@ impl Pools for Service {
     async fn list_pools(&self, request: Request<ListPoolsRequest>) -> Reply<ListPoolsResponse> {
         self.0.check_started()?;
         let (grant, all) = (Grant::of(request.extensions())?, self.0.all());
+        if let Some(cluster) = &self.0.context().cluster {
+            let caller = request.metadata().as_ref();
+            let pools = super::cluster::list_pools(cluster, &self.0, &grant, caller).await?;
+            return Ok(Response::new(ListPoolsResponse { pools }));
+        }
         let pools = all.iter().filter(|pool| grant.covers(&pool.name)).map(|pool| describe(pool));
         Ok(Response::new(ListPoolsResponse { pools: pools.collect() }))
     }
@@ -63,14 +70,19 @@ impl Pools for Service {
     async fn backup(&self, request: Request<BackupRequest>) -> Reply<Self::BackupStream> {
         self.0.check_started()?;
         let grant = Grant::of(request.extensions())?;
-        let named = |name: &String| grant.check_pool(name).and_then(|()| self.0.get(name));
-        let mut pools: Vec<_> = match &request.get_ref().pools[..] {
-            [] => self.0.all().into_iter().filter(|pool| grant.covers(&pool.name)).collect(),
+        let all = self.0.names(&grant).await?;
+        let named = |name: &String| {
+            let name = or_default(name);
+            grant.check_pool(name)?;
+            all.get(name).cloned().ok_or_else(|| status::unknown_pool(name))
+        };
+        let pools = match &request.get_ref().pools[..] {
+            [] => all,
             names => names.iter().map(named).collect::<Result<_, _>>()?,
         };
-        pools.sort_by(|one, other| one.name.cmp(&other.name));
-        pools.dedup_by(|one, other| one.name == other.name);
         tracing::info!(pools = pools.len(), "taking a backup");
-        Ok(Response::new(backup::start(pools, self.admit_stream()?)))
+        let caller = request.metadata().clone().into_headers();
+        let backup = backup::Backup { registry: self.0.clone(), caller, pools };
+        Ok(Response::new(backup.start(self.admit_stream()?)))
     }
 }

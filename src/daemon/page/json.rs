@@ -28,6 +28,12 @@ pub(super) fn entry(pool: &PoolHandle) -> Value {
     json!({ "name": pool.name, "up": up, "ratio": ratio })
 }
 
+/// The same as [`entry`], for a pool on any daemon of a cluster.
+pub(super) fn listed(pool: &crate::proto::Pool) -> Value {
+    let ratio = pool.stats.as_ref().map_or(1.0, |stats| stats.competitive_ratio);
+    json!({ "name": pool.name, "up": pool.stats.is_some(), "ratio": ratio })
+}
+
 pub(super) fn summary(pool: &PoolHandle, snapshot: &Snapshot, trend: Value) -> Value {
     let (stats, config) = {
         let published = pool.published();

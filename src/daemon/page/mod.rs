@@ -10,6 +10,9 @@ use axum::Router;
 use axum::extract::{Extension, Path, Query, State};
 use axum::http::StatusCode;
 use axum::http::header::{self, HeaderName};
+use axum::http::request::Parts;
+use axum::middleware::from_fn_with_state;
+use futures_util::TryFutureExt;
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use serde::Deserialize;
@@ -19,8 +22,12 @@ use tonic::{Code, Status};
 pub(super) use state::{PageState, keep_up};
 
 use super::access::Grant;
+use super::access::http::{Gate, gate};
+use super::cluster::{Owner, is_forwarded};
+use super::grpc::list_pools;
 use super::registry::Registry;
 
+const DATA: &str = "/page/data/{subject}";
 const SCRIPT: &str = "text/javascript; charset=utf-8";
 const FILES: [(&str, &str, &str); 8] = [
     ("/", "text/html; charset=utf-8", include_str!("assets/index.html")),
@@ -49,10 +56,20 @@ fn headers(content_type: &'static str) -> [(HeaderName, &'static str); 5] {
 }
 
 pub(super) fn routes() -> Router<Arc<Registry>> {
-    let with_data = Router::new().route("/page/data/{subject}", get(data));
+    let with_data = Router::new().route(DATA, get(data));
     FILES.into_iter().fold(with_data, |routes, (path, content_type, text)| {
         routes.route(path, get((headers(content_type), text)))
     })
+}
+
+/// In a cluster the data is also on the gRPC port, which is how daemons reach each other.
+pub(super) fn routes_for_peers(registry: &Arc<Registry>) -> Router {
+    let context = Arc::clone(registry.context());
+    if context.cluster.is_none() {
+        return Router::new();
+    }
+    let gate = from_fn_with_state(Gate { context, on_loopback: false }, gate);
+    Router::new().route(DATA, get(data)).route_layer(gate).with_state(Arc::clone(registry))
 }
 
 #[derive(Clone, Copy, PartialEq, Deserialize)]
@@ -66,7 +83,7 @@ enum Subject {
     Search,
 }
 
-#[derive(Default, Deserialize)]
+#[derive(Clone, Default, Deserialize)]
 #[serde(default)]
 struct Question {
     pool: String,
@@ -80,9 +97,28 @@ async fn data(
     Extension(grant): Extension<Arc<Grant>>,
     Path(subject): Path<Subject>,
     Query(question): Query<Question>,
+    head: Parts,
 ) -> Response {
-    let status = match answer(&registry, &grant, subject, question).await {
-        Ok(text) => return (headers("application/json"), text).into_response(),
+    let here = || async { answer(&registry, &grant, subject, question.clone()).await.map(as_json) };
+    let answered = match &registry.context().cluster {
+        None => here().await,
+        Some(cluster) if subject == Subject::Pools => {
+            let pools = list_pools(cluster, &registry, &grant, &head.headers).await;
+            pools.map(|pools| as_json(list(pools.iter().map(json::listed).collect())))
+        }
+        Some(cluster) => {
+            let asked = (question.pool.as_str(), is_forwarded(&head.headers), cluster.deadline());
+            let read = cluster.read(&registry, asked, |owner| async {
+                match owner {
+                    Owner::Here(_) => here().await,
+                    Owner::Peer(peer) => cluster.relay(&peer, &head, Default::default()).await,
+                }
+            });
+            async { grant.check_pool(&question.pool) }.and_then(|()| read).await
+        }
+    };
+    let status = match answered {
+        Ok(response) => return response,
         Err(status) => status,
     };
     let code = match status.code() {
@@ -91,6 +127,14 @@ async fn data(
         _ => StatusCode::SERVICE_UNAVAILABLE,
     };
     (code, headers("text/plain; charset=utf-8"), status.message().to_owned()).into_response()
+}
+
+fn as_json(text: String) -> Response {
+    (headers("application/json"), text).into_response()
+}
+
+fn list(pools: Value) -> String {
+    json!({ "version": env!("CARGO_PKG_VERSION"), "pools": pools }).to_string()
 }
 
 async fn answer(
@@ -102,8 +146,7 @@ async fn answer(
     if subject == Subject::Pools {
         registry.check_started()?;
         let allowed = registry.all().into_iter().filter(|pool| grant.covers(&pool.name));
-        let pools: Value = allowed.map(|pool| json::entry(&pool)).collect();
-        return Ok(json!({ "version": env!("CARGO_PKG_VERSION"), "pools": pools }).to_string());
+        return Ok(list(allowed.map(|pool| json::entry(&pool)).collect()));
     }
     grant.check_pool(&question.pool)?;
     let (pool, Question { name, span, .. }) = (registry.get(&question.pool)?, question);

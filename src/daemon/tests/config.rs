@@ -69,7 +69,7 @@ async fn the_default_pool_keeps_its_stored_shape_unless_told_otherwise() {
     let shape_after = async |capacity, classes| {
         let mut config = on_loopback("");
         (config.default_pool.capacity, config.default_pool.classes) = (capacity, classes);
-        let daemon = Daemon::start_on(config, Arc::new(store.clone())).await.unwrap();
+        let daemon = Daemon::start_on(config, Arc::new(store.clone()), None).await.unwrap();
         let shape = daemon.registry.get("").unwrap().published().config.bin_types[0].shape;
         daemon.shutdown().await;
         (shape.capacity, shape.class_slots)

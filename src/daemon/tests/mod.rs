@@ -42,7 +42,8 @@ impl Rig {
     }
 
     async fn on(store: FakeStore, toml: String) -> Self {
-        let daemon = Daemon::start_on(on_loopback(&toml), Arc::new(store.clone())).await.unwrap();
+        let daemon =
+            Daemon::start_on(on_loopback(&toml), Arc::new(store.clone()), None).await.unwrap();
         let client =
             Client::builder(daemon.grpc_address().to_string()).retry_for(Default::default());
         Self { client: client.connect().await.unwrap(), daemon, store, toml }

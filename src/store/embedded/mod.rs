@@ -97,7 +97,7 @@ impl Store for EmbeddedStore {
             let (transaction, entry) = wait(view)?;
             let (snapshot, batches) =
                 without_panic(|| tables::read_pool(&transaction, &journal.ticket.pool, entry))?;
-            Ok(Recovered { snapshot, batches, journal: Box::new(journal) })
+            Ok(Recovered { earlier: Vec::new(), snapshot, batches, journal: Box::new(journal) })
         })
     }
 

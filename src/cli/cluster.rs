@@ -1,0 +1,74 @@
+//! `packd cluster`: looking at a cluster, and bringing pools into one.
+
+use std::io::Write;
+use std::path::PathBuf;
+
+use anyhow::{Context, Result, anyhow, ensure};
+
+use super::remote::output::count;
+use super::{UsageError, remote};
+use crate::daemon::data::backup::SavedPool;
+use crate::daemon::{Config, data};
+use crate::store::Store;
+
+#[derive(clap::Subcommand)]
+pub(super) enum Action {
+    /// Show the daemons, and which owns which pool
+    Status(remote::cluster::Arguments),
+    /// Copy pools into etcd from a backup, or from a data directory that no daemon is using
+    Import(Import),
+}
+
+#[derive(clap::Args)]
+pub(super) struct Import {
+    /// The directory or the backup, which is left as it is; - for stdin
+    source: PathBuf,
+    /// The daemons' config file, for how to reach etcd
+    #[arg(long, value_name = "FILE", env = "PACKD_CONFIG")]
+    config: Option<PathBuf>,
+    /// The URLs of etcd, in place of the config's
+    #[arg(long, value_name = "URL,...", value_delimiter = ',', env = "PACKD_ETCD")]
+    etcd: Vec<String>,
+    /// Copy only this pool; may be repeated [default: every pool]
+    #[arg(long = "pool", value_name = "NAME")]
+    pools: Vec<String>,
+}
+
+pub(super) fn run(action: Action) -> Result<()> {
+    tokio::runtime::Runtime::new()?.block_on(async {
+        match action {
+            Action::Status(arguments) => remote::cluster::status(arguments).await,
+            Action::Import(arguments) => import(arguments).await,
+        }
+    })
+}
+
+async fn import(Import { source, config, etcd, pools: wanted }: Import) -> Result<()> {
+    let mut settings = config.as_deref().map(Config::from_file).transpose()?.unwrap_or_default().cluster;
+    if !etcd.is_empty() {
+        settings.etcd = etcd;
+    }
+    ensure!(settings.is_on(), UsageError("give --etcd, or a --config with cluster.etcd".to_owned()));
+    let pools = if source.is_dir() { data::save_directory(&source)? } else { super::data::read(&source)? };
+    let (pools, listed) = super::data::choose(pools, &wanted)?;
+    let number = count(pools.len(), "pool");
+
+    let store = settings.connect().await.map_err(|cause| anyhow!(cause))?;
+    let copied = copy(&*store, pools).await;
+    // This command owns the pools until now, so that no daemon changes them before they are checked.
+    let closed = store.close().await;
+    copied.context("cannot import into etcd")?;
+    closed.context("the pools are imported, but are free only once this command's lease ends")?;
+    Ok(writeln!(std::io::stdout(), "{listed}\n\nImported {number} into etcd, and read everything back.")?)
+}
+
+async fn copy(store: &dyn Store, pools: Vec<(SavedPool, u64)>) -> Result<()> {
+    let checksum = |chunks: &[Vec<u8>]| chunks.iter().map(|chunk| crc32fast::hash(chunk)).collect::<Vec<_>>();
+    let expected: Vec<_> = pools.iter().map(|(pool, _)| (pool.name.clone(), checksum(&pool.chunks))).collect();
+    data::restore(store, pools).await?;
+    for (name, expected) in expected {
+        let stored = store.open(&name).await?.snapshot.chunks;
+        ensure!(checksum(&stored) == expected, "pool {name:?} does not read back as it was written");
+    }
+    Ok(())
+}

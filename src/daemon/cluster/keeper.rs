@@ -1,0 +1,220 @@
+//! The task that takes and gives up pools until this daemon has its share.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use tokio::task::{Id, JoinSet};
+use tokio::time::sleep;
+use tonic::{Code, Status};
+
+use super::declared::Declared;
+use super::{Cluster, spread};
+use crate::daemon::registry::Registry;
+use crate::daemon::{Config, DaemonError};
+use crate::store::{Lease, MemberId};
+
+/// How many pools are taken or handed over at once.
+const STEPS_MAX: usize = 16;
+const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(500);
+
+/// Joins the cluster, and gives the task that keeps the daemon in it until it drains.
+pub(in crate::daemon) async fn start(
+    cluster: Arc<Cluster>,
+    registry: Arc<Registry>,
+    config: &Config,
+) -> Result<impl Future<Output = ()> + use<>, DaemonError> {
+    let failed = |status: Status| DaemonError::Store(status.message().to_owned());
+    expel_former_self(&cluster).await.map_err(failed)?;
+    let declared = Declared::start(&cluster, &registry, config).await?;
+    let worker = Arc::new(Worker { cluster, registry, declared });
+    worker.take_step(Step::Join).await.map_err(failed)?;
+    Ok(async move {
+        let keeper = Keeper { worker: worker.clone(), steps: JoinSet::new(), busy: HashMap::new() };
+        let work = async { tokio::join!(worker.cluster.follow_roster(), keeper.run()) };
+        worker.registry.context().draining.run_until_cancelled(work).await;
+    })
+}
+
+/// A member with this daemon's name and address has crashed, since this daemon now has its port.
+/// Its pools need not wait for its lease. If that is wrong, the fence still keeps them safe.
+async fn expel_former_self(cluster: &Cluster) -> Result<(), Status> {
+    let own = &cluster.member;
+    for (&id, member) in &cluster.fresh_roster().await?.members {
+        if (&member.name, &member.address) == (&own.name, &own.address) {
+            cluster.store.expel(id).await?;
+        }
+    }
+    Ok(())
+}
+
+#[derive(Clone, Debug)]
+enum Step {
+    Join,
+    Take(String),
+    HandOver(String),
+    /// Stops a pool that is no longer this daemon's.
+    Abandon(String),
+}
+
+impl Step {
+    /// No two steps with the same subject run at once.
+    fn subject(&self) -> &str {
+        match self {
+            Self::Join => "",
+            Self::Take(pool) | Self::HandOver(pool) | Self::Abandon(pool) => pool,
+        }
+    }
+}
+
+struct Keeper {
+    worker: Arc<Worker>,
+    steps: JoinSet<()>,
+    busy: HashMap<Id, Step>,
+}
+
+impl Keeper {
+    async fn run(mut self) {
+        let cluster = Arc::clone(&self.worker.cluster);
+        let (mut leases, mut rosters) = (cluster.lease.clone(), cluster.roster.subscribe());
+        let mut known = leases.borrow().clone();
+        loop {
+            let lease = leases.borrow_and_update().clone();
+            if known.doubt.is_none() && lease != known {
+                self.lapse(&lease).await;
+            }
+            if lease.doubt.is_none() {
+                if lease != known {
+                    tracing::info!("the daemon has a lease in etcd again");
+                }
+                self.begin_steps(lease.id);
+            }
+            known = lease;
+            tokio::select! {
+                Ok(()) = leases.changed() => {}
+                _ = rosters.changed() => {}
+                Some(ended) = self.steps.join_next_with_id() => {
+                    self.busy.remove(&ended.map_or_else(|error| error.id(), |(id, ())| id));
+                }
+            }
+        }
+    }
+
+    /// Stops every pool, so that their clients and watchers look for the new owners.
+    async fn lapse(&mut self, lease: &Lease) {
+        let Worker { cluster, registry, .. } = &*self.worker;
+        tracing::warn!(cause = lease.doubt, "the lease in etcd has lapsed; stopping the pools");
+        cluster.counts.lapses.fetch_add(1, Relaxed);
+        self.steps.shutdown().await;
+        self.busy.clear();
+        for pool in registry.all() {
+            registry.detach(&pool.name);
+            pool.stop.cancel();
+        }
+        cluster.faults().clear();
+        cluster.roster.send_modify(|_| ());
+    }
+
+    fn begin_steps(&mut self, me: MemberId) {
+        let Worker { cluster, registry, .. } = &*self.worker;
+        let roster = cluster.roster();
+        cluster.faults().retain(|pool, _| roster.pools.get(pool) == Some(&Some(me)));
+        let assigned = spread::assign(&roster);
+        let steps = roster.pools.iter().filter_map(|(pool, &owner)| {
+            let is_wanted = assigned.get(pool.as_str()) == Some(&me);
+            let step = match (owner == Some(me), registry.find(pool).is_some()) {
+                (false, true) => Step::Abandon,
+                (true, _) if !is_wanted => Step::HandOver,
+                (true, false) => Step::Take,
+                (false, false) if is_wanted && owner.is_none() => Step::Take,
+                _ => return None,
+            };
+            Some(step(pool.clone()))
+        });
+        let unlisted =
+            registry.all().into_iter().filter(|pool| !roster.pools.contains_key(&pool.name));
+        let steps = steps.chain(unlisted.map(|pool| Step::Abandon(pool.name.clone())));
+        let mut steps: Vec<_> = match roster.members.contains_key(&me) {
+            true => steps.collect(),
+            false => vec![Step::Join],
+        };
+        // Pools that cannot be read must not keep the others waiting.
+        steps.sort_by_key(|step| cluster.faults().contains_key(step.subject()));
+        for step in steps {
+            let is_free = self.busy.values().all(|busy| busy.subject() != step.subject());
+            if is_free && self.busy.len() < STEPS_MAX {
+                let task = self.steps.spawn(Arc::clone(&self.worker).run(step.clone()));
+                self.busy.insert(task.id(), step);
+            }
+        }
+    }
+}
+
+struct Worker {
+    cluster: Arc<Cluster>,
+    registry: Arc<Registry>,
+    declared: Declared,
+}
+
+impl Worker {
+    async fn run(self: Arc<Self>, step: Step) {
+        if let Err(status) = self.take_step(step.clone()).await {
+            tracing::debug!(?step, cause = status.message(), "a step failed");
+            let _ = self.cluster.fresh_roster().await;
+            sleep(PAUSE_AFTER_FAILURE).await;
+        }
+    }
+
+    /// It ends with a read of the roster, so that the next step is chosen in the light of this one.
+    async fn take_step(&self, step: Step) -> Result<(), Status> {
+        let Self { cluster, registry, .. } = self;
+        match step {
+            Step::Join => cluster.store.join(&cluster.member).await?,
+            Step::Take(pool) => self.take(&pool).await?,
+            Step::HandOver(name) => {
+                if let Some(pool) = registry.detach(&name) {
+                    pool.finish().await;
+                }
+                cluster.store.release(&name).await?;
+                cluster.counts.handovers.fetch_add(1, Relaxed);
+                tracing::info!(pool = name, "handed over");
+            }
+            Step::Abandon(name) => {
+                let me = cluster.lease.borrow().id;
+                if cluster.fresh_roster().await?.pools.get(&name) != Some(&Some(me))
+                    && let Some(pool) = registry.detach(&name)
+                {
+                    pool.stop.cancel();
+                    tracing::warn!(pool = name, "lost the ownership");
+                }
+            }
+        }
+        cluster.fresh_roster().await.map(drop)
+    }
+
+    async fn take(&self, name: &str) -> Result<(), Status> {
+        let cluster = &self.cluster;
+        let prepare = |pool| async move { self.declared.apply(cluster, &pool).await };
+        let taken = self.registry.recover(name, prepare).await;
+        match &taken {
+            Ok(()) => {
+                cluster.faults().remove(name);
+                cluster.counts.takeovers.fetch_add(1, Relaxed);
+            }
+            // It was deleted, or another daemon was quicker.
+            Err(status) if status.code() == Code::NotFound || super::is_passing(status) => {}
+            Err(status) => {
+                if cluster.faults().insert(name.to_owned(), status.clone()).is_none() {
+                    tracing::error!(
+                        pool = name,
+                        cause = status.message(),
+                        "the pool cannot be read"
+                    );
+                }
+            }
+        }
+        cluster.roster.send_modify(|_| ());
+        taken
+    }
+}

@@ -1,0 +1,125 @@
+//! `packd serve` processes on one etcd, for tests and benchmarks. Each user needs only some of this.
+#![allow(dead_code)]
+
+use std::path::PathBuf;
+use std::process::Command;
+use std::time::{Duration, Instant};
+
+use packd::client::{Builder, Client};
+use packd::proto::{GetClusterRequest, GetClusterResponse};
+use tempfile::TempDir;
+
+use crate::etcd::{Etcd, Server, lasting_address};
+
+/// Longer than any fault lasts, however busy the machine.
+pub const PATIENCE: Duration = Duration::from_secs(120);
+
+/// Daemons named `0`, `1` and so on.
+pub struct Fleet {
+    pub daemons: Vec<Server>,
+    pub http: Vec<String>,
+    pub etcd: Etcd,
+    pub folder: TempDir,
+    /// Adds the credentials that the daemons ask for.
+    pub credentials: Box<dyn Fn(Builder) -> Builder + Send + Sync>,
+}
+
+impl Fleet {
+    /// Starts etcd, and no daemon yet. `toml` goes on from the config's `[cluster]` table.
+    pub fn new(etcd_members: usize, toml: &str) -> Self {
+        let (etcd, folder) = (Etcd::start(etcd_members, &[]), TempDir::new().unwrap());
+        let credentials = Box::new(|builder| builder);
+        let fleet = Self { daemons: Vec::new(), http: Vec::new(), etcd, folder, credentials };
+        fleet.configure(toml);
+        fleet
+    }
+
+    pub fn file(&self, name: &str) -> PathBuf {
+        self.folder.path().join(name)
+    }
+
+    pub fn configure(&self, toml: &str) {
+        let text = format!("[cluster]\netcd = {:?}\n{toml}", self.etcd.urls());
+        std::fs::write(self.file("packd.toml"), text).unwrap();
+    }
+
+    /// Starts more daemons, all at once, and waits until the pools are spread over them.
+    pub async fn grow(&mut self, count: usize) {
+        for _ in 0..count {
+            let (name, grpc, http) = (self.daemons.len(), lasting_address(), lasting_address());
+            let log = self.file(&format!("{name}.log"));
+            let log = std::fs::File::options().create(true).append(true).open(log).unwrap();
+            let mut command = Command::new(env!("CARGO_BIN_EXE_packd"));
+            command.args([
+                "serve",
+                "--listen",
+                &grpc,
+                "--http",
+                &http,
+                "--name",
+                &name.to_string(),
+            ]);
+            command.arg("--config").arg(self.file("packd.toml")).stderr(log);
+            self.daemons.push(Server::start(grpc, command));
+            self.http.push(http);
+        }
+        self.settled().await;
+    }
+
+    fn builder(&self, addresses: String) -> Builder {
+        (self.credentials)(Client::builder(addresses))
+    }
+
+    /// For a client of one daemon that never tries again, as a stock client would not.
+    pub fn plain(&self, daemon: usize) -> Builder {
+        self.builder(self.daemons[daemon].address.clone()).retry_for(Duration::ZERO)
+    }
+
+    /// A client of all the daemons, which begins with `first`.
+    pub async fn client(&self, first: usize) -> Client {
+        let mut addresses: Vec<_> = self.daemons.iter().map(|one| one.address.clone()).collect();
+        addresses.rotate_left(first % self.daemons.len());
+        self.builder(addresses.join(",")).retry_for(PATIENCE).connect().await.unwrap()
+    }
+
+    pub async fn status(&self, daemon: usize) -> Option<GetClusterResponse> {
+        self.plain(daemon).connect().await.ok()?.call(GetClusterRequest::default()).await.ok()
+    }
+
+    /// Waits until every daemon answers and has its share of the pools.
+    pub async fn settled(&self) -> GetClusterResponse {
+        let (began, count) = (Instant::now(), self.daemons.len());
+        loop {
+            let mut statuses = Vec::new();
+            for daemon in 0..count {
+                statuses.extend(self.status(daemon).await.filter(|status| {
+                    let loads = || status.members.iter().map(|member| member.pools.len());
+                    let is_even = loads().max() <= loads().min().map(|least| least + 1);
+                    is_even && status.members.len() == count && status.unowned_pools.is_empty()
+                }));
+            }
+            if statuses.len() == count {
+                return statuses.remove(0);
+            }
+            assert!(began.elapsed() < PATIENCE, "the cluster did not settle");
+            tokio::time::sleep(Duration::from_millis(50)).await;
+        }
+    }
+
+    pub async fn owner(&self, pool: &str) -> usize {
+        let members = self.settled().await.members;
+        let owner = members.iter().find(|member| member.pools.iter().any(|one| one == pool));
+        owner.unwrap().name.parse().unwrap()
+    }
+}
+
+impl Drop for Fleet {
+    fn drop(&mut self) {
+        for name in (0..self.daemons.len()).filter(|_| std::thread::panicking()) {
+            let log =
+                std::fs::read_to_string(self.file(&format!("{name}.log"))).unwrap_or_default();
+            let last: Vec<_> = log.lines().rev().take(20).collect();
+            last.iter().rev().for_each(|line| eprintln!("daemon {name}: {line}"));
+        }
+    }
+}
