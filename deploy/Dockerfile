@@ -1,6 +1,11 @@
 # Build from the top of the repository: docker build -f deploy/Dockerfile -t packd .
 
 FROM rust:1.95-slim-bookworm AS build
+# The etcd feature needs protoc and the standard .proto files.
+# hadolint ignore=DL3008
+RUN apt-get update \
+    && apt-get install -y --no-install-recommends protobuf-compiler libprotobuf-dev \
+    && rm -rf /var/lib/apt/lists/*
 WORKDIR /source
 COPY . .
 RUN --mount=type=cache,target=/usr/local/cargo/registry \

@@ -44,12 +44,17 @@ pub(super) fn run(action: Action) -> Result<()> {
 }
 
 async fn import(Import { source, config, etcd, pools: wanted }: Import) -> Result<()> {
-    let mut settings = config.as_deref().map(Config::from_file).transpose()?.unwrap_or_default().cluster;
+    let mut settings =
+        config.as_deref().map(Config::from_file).transpose()?.unwrap_or_default().cluster;
     if !etcd.is_empty() {
         settings.etcd = etcd;
     }
-    ensure!(settings.is_on(), UsageError("give --etcd, or a --config with cluster.etcd".to_owned()));
-    let pools = if source.is_dir() { data::save_directory(&source)? } else { super::data::read(&source)? };
+    ensure!(
+        settings.is_on(),
+        UsageError("give --etcd, or a --config with cluster.etcd".to_owned())
+    );
+    let pools =
+        if source.is_dir() { data::save_directory(&source)? } else { super::data::read(&source)? };
     let (pools, listed) = super::data::choose(pools, &wanted)?;
     let number = count(pools.len(), "pool");
 
@@ -59,16 +64,24 @@ async fn import(Import { source, config, etcd, pools: wanted }: Import) -> Resul
     let closed = store.close().await;
     copied.context("cannot import into etcd")?;
     closed.context("the pools are imported, but are free only once this command's lease ends")?;
-    Ok(writeln!(std::io::stdout(), "{listed}\n\nImported {number} into etcd, and read everything back.")?)
+    Ok(writeln!(
+        std::io::stdout(),
+        "{listed}\n\nImported {number} into etcd, and read everything back."
+    )?)
 }
 
 async fn copy(store: &dyn Store, pools: Vec<(SavedPool, u64)>) -> Result<()> {
-    let checksum = |chunks: &[Vec<u8>]| chunks.iter().map(|chunk| crc32fast::hash(chunk)).collect::<Vec<_>>();
-    let expected: Vec<_> = pools.iter().map(|(pool, _)| (pool.name.clone(), checksum(&pool.chunks))).collect();
+    let checksum =
+        |chunks: &[Vec<u8>]| chunks.iter().map(|chunk| crc32fast::hash(chunk)).collect::<Vec<_>>();
+    let expected: Vec<_> =
+        pools.iter().map(|(pool, _)| (pool.name.clone(), checksum(&pool.chunks))).collect();
     data::restore(store, pools).await?;
     for (name, expected) in expected {
         let stored = store.open(&name).await?.snapshot.chunks;
-        ensure!(checksum(&stored) == expected, "pool {name:?} does not read back as it was written");
+        ensure!(
+            checksum(&stored) == expected,
+            "pool {name:?} does not read back as it was written"
+        );
     }
     Ok(())
 }

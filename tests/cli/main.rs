@@ -14,12 +14,12 @@ mod demo;
 mod etcd;
 mod examples;
 mod faults;
-mod monitoring;
-mod page;
-mod pressure;
 #[cfg(feature = "etcd")]
 #[path = "../support/fleet.rs"]
 mod fleet;
+mod monitoring;
+mod page;
+mod pressure;
 mod remote;
 mod replay;
 mod serve;

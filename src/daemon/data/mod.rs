@@ -38,7 +38,8 @@ pub(crate) fn save_directory(path: &Path) -> Result<Vec<SavedPool>, StoreError> 
     let saved = EmbeddedStore::inspect(path, |name, stored| {
         let (snapshot, batches) = stored?;
         let pool = rebuild(&snapshot.chunks, &batches);
-        let pool = pool.map_err(|damage| StoreError::Damaged(format!("pool {name:?}: {damage}")))?;
+        let pool =
+            pool.map_err(|damage| StoreError::Damaged(format!("pool {name:?}: {damage}")))?;
         Ok(SavedPool { name, chunks: pool.view().into_chunks().collect() })
     });
     saved?.into_iter().collect()

@@ -66,16 +66,20 @@ impl Backup {
     /// Another daemon's pool comes as a backup of its own, which is taken apart.
     async fn snapshot(&self, pool: &str, owner: Owner) -> Result<Chunks, Status> {
         let peer = match owner {
-            Owner::Here(pool) => return Ok(Box::new(pool.call(|pool| pool.view()).await?.into_chunks())),
+            Owner::Here(pool) => {
+                return Ok(Box::new(pool.call(|pool| pool.view()).await?.into_chunks()));
+            }
             Owner::Peer(peer) => peer,
         };
         let ask = |channel, request| async { PoolsClient::new(channel).backup(request).await };
-        let mut parts = peer.call(&self.caller, BackupRequest { pools: vec![pool.to_owned()] }, ask).await?;
+        let mut parts =
+            peer.call(&self.caller, BackupRequest { pools: vec![pool.to_owned()] }, ask).await?;
         let mut file = Vec::new();
         while let Some(part) = peer.attend(parts.message()).await? {
             file.extend(part.data);
         }
-        let saved = backup::read(file.as_slice()).map_err(|error| Status::internal(error.to_string()))?;
+        let saved =
+            backup::read(file.as_slice()).map_err(|error| Status::internal(error.to_string()))?;
         Ok(Box::new(saved.into_iter().flat_map(|pool| pool.chunks)))
     }
 }

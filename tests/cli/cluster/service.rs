@@ -231,7 +231,8 @@ async fn pools_go_from_a_directory_to_etcd_and_back_by_a_backup() {
     for flags in ["", "--pool other --capacity 50"] {
         lone.feed(&format!("replay - --json {flags}"), &format!("id,class,size\n{rows}")).json();
     }
-    let (before, import) = (contents(&lone.address).await, ["cluster", "import", &old, "--config", &config]);
+    let (before, import) =
+        (contents(&lone.address).await, ["cluster", "import", &old, "--config", &config]);
     crate::packd(&import, "").assert_failed(1, "another packd is using");
     drop(lone);
     assert!(crate::packd(&import, "").stdout.contains("Imported 2 pools"));
@@ -259,7 +260,9 @@ async fn each_daemon_shows_every_pool_on_its_page_and_its_own_in_its_metrics() {
         assert!(page("search?pool=b&name=needle").1.contains("bin-1"));
 
         let metrics = get(http, "/metrics").1;
-        for line in ["packd_cluster_members 2", "packd_cluster_pools 2", "packd_cluster_pools_owned 1"] {
+        for line in
+            ["packd_cluster_members 2", "packd_cluster_pools 2", "packd_cluster_pools_owned 1"]
+        {
             assert!(metrics.lines().any(|shown| shown == line), "{line}");
         }
         let names = |text: &str| -> Vec<String> {
