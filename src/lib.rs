@@ -18,6 +18,10 @@ pub mod formats;
 #[doc(hidden)]
 pub mod fuzzing;
 
+#[cfg(feature = "client")]
+#[doc(hidden)]
+pub mod load;
+
 pub mod model;
 
 pub mod offline;

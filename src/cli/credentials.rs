@@ -9,7 +9,7 @@ use crate::client::{Builder, Client, Error};
 use crate::daemon::AccessConfig;
 
 /// No flag takes the token itself, since other users of the machine can read a command line.
-#[derive(clap::Args)]
+#[derive(clap::Args, Clone)]
 #[command(next_help_heading = "Credentials")]
 pub(super) struct Credentials {
     /// A file that holds a bearer token; or put the token itself in PACKD_TOKEN
@@ -73,7 +73,7 @@ impl Credentials {
     }
 }
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Clone)]
 #[command(next_help_heading = "Access")]
 pub(super) struct AccessFlags {
     /// A PEM certificate chain, which puts both ports on TLS

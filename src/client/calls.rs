@@ -168,3 +168,15 @@ impl<Page> Stream for Pages<Page> {
         self.0.poll_next_unpin(context)
     }
 }
+
+impl Client {
+    /// A bare `Pack` stream, which is not opened again if it breaks.
+    pub(crate) async fn pack_once(
+        &self,
+        requests: impl futures_util::Stream<Item = crate::proto::PackRequest> + Send + 'static,
+    ) -> Result<tonic::Streaming<crate::proto::PackResponse>, tonic::Status> {
+        let path = tonic::codegen::http::uri::PathAndQuery::from_static("/packd.v1.Packer/Pack");
+        let (request, codec) = (tonic::Request::new(requests), tonic_prost::ProstCodec::default());
+        Ok(self.operation().grpc().await?.streaming(request, path, codec).await?.into_inner())
+    }
+}

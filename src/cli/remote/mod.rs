@@ -1,5 +1,6 @@
 //! The commands that talk to a running daemon.
 
+mod bench;
 mod bin;
 mod class;
 pub(super) mod cluster;
@@ -40,6 +41,8 @@ pub(super) enum Command {
     Plan(Arguments<plan::Action>),
     /// Print a pool's changes as they happen
     Watch(watch::Arguments),
+    /// Measure a daemon's throughput and latency, on temporary pools named after --pool
+    Bench(bench::Arguments),
 }
 
 #[derive(Args)]
@@ -50,7 +53,7 @@ pub(super) struct Arguments<Action: Subcommand> {
     target: Target,
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 #[command(next_help_heading = "Daemon")]
 struct Target {
     /// The daemon's gRPC address; for a cluster, several with commas between
@@ -77,6 +80,7 @@ pub(super) fn run(command: Command) -> Result<()> {
             Command::Class(given) => class::run(given.action, &given.target.connect().await?).await,
             Command::Plan(given) => plan::run(given.action, &given.target.connect().await?).await,
             Command::Watch(given) => watch::run(given).await,
+            Command::Bench(given) => bench::run(given).await,
         }
     })
 }
