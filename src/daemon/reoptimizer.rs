@@ -13,6 +13,8 @@ use crate::offline::Stop;
 use crate::pool::plan::Run;
 use crate::pool::{Mode, Trigger};
 
+const LARGE_POOL_ITEMS: u64 = 100_000;
+
 /// The whole daemon computes on one thread for periodic runs, and on one for requests, so that
 /// neither waits behind the other and placement keeps the rest of the machine.
 pub(super) struct Workers {
@@ -56,6 +58,23 @@ pub(super) async fn compute<T: Send + 'static>(
     result.await.map_err(|_| Status::internal("the search failed, which is a bug in packd"))
 }
 
+/// Makes a search of a large pool run only while a core is idle, so that on a small machine it
+/// does not hold up placement. A lower `nice` is not enough: the search would still finish its time
+/// slice first. A small pool's search keeps its priority, and so ends even on a busy machine.
+fn give_way(items: u64) {
+    #[cfg(target_os = "linux")]
+    if items >= LARGE_POOL_ITEMS {
+        // SAFETY: the call only reads the parameter, for which all zeroes are valid. If it fails,
+        // the thread keeps its priority.
+        #[allow(unsafe_code)]
+        unsafe {
+            libc::sched_setscheduler(0, libc::SCHED_IDLE, &std::mem::zeroed());
+        }
+    }
+    #[cfg(not(target_os = "linux"))]
+    let _ = (items, LARGE_POOL_ITEMS);
+}
+
 pub(super) fn cpu_budget(pool: &PoolHandle) -> Duration {
     Duration::from_secs_f64(pool.published().config.reoptimize.cpu_seconds)
 }
@@ -96,7 +115,12 @@ pub(super) async fn run_once(
     let Some((survey, ticket)) = surveyed.await? else { return Ok(None) };
     let (began, budget) = (Instant::now(), cpu_budget(handle));
 
-    let (found, survey) = compute(budget / 2, move |stop| (survey.plan(stop), survey)).await?;
+    let items = handle.published().stats.items;
+    let search = compute(budget / 2, move |stop| {
+        give_way(items);
+        (survey.plan(stop), survey)
+    });
+    let (found, survey) = search.await?;
     let time_left = budget.saturating_sub(began.elapsed()).max(budget / 2);
     let id = found.as_ref().ok().map(|plan| plan.id.clone());
     match &found {
@@ -108,8 +132,11 @@ pub(super) async fn run_once(
     }
     handle.call(move |pool| pool.offer_plan(found)).await?;
 
-    let assessed = compute(time_left, move |stop| survey.assess(stop)).await;
-    let assessment = assessed.ok().flatten();
+    let assessed = compute(time_left, move |stop| {
+        give_way(items);
+        survey.assess(stop)
+    });
+    let assessment = assessed.await.ok().flatten();
     context.metrics.reoptimize_seconds.record(began.elapsed());
     let finish = handle.call(move |pool| {
         pool.offer_assessment(ticket, assessment);

@@ -222,7 +222,7 @@ impl Pool {
             (None, Some((class, target))) => {
                 let load_class = self.lacks_class(&target, class);
                 let arrival = self.describe_route(&self.route(target, need), load_class);
-                Ok(arrival.into_placement(self.chosen_class(item.extras(), class)))
+                Ok(arrival.placement(self.chosen_class(item.extras(), class)))
             }
         };
         let mut counts = self.census(need, usize::MAX);

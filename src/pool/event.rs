@@ -110,15 +110,16 @@ pub(crate) struct Arrival {
 }
 
 impl Arrival {
-    pub fn into_placement(self, class: Option<Name>) -> Placement {
+    #[inline]
+    pub fn placement(&self, class: Option<Name>) -> Placement {
         Placement {
-            bin: self.bin,
+            bin: self.bin.clone(),
             opened_bin: self.opened.is_some(),
-            bin_type: self.opened.and_then(|opened| opened.bin_type),
+            bin_type: self.opened.as_ref().and_then(|opened| opened.bin_type.clone()),
             load_class: self.load_class,
             replayed: false,
             class,
-            drop_classes: self.dropped,
+            drop_classes: if self.dropped.is_empty() { Vec::new() } else { self.dropped.clone() },
         }
     }
 }
@@ -194,7 +195,34 @@ impl EventBatch {
 }
 
 pub(super) fn encode(value: &impl Serialize, bytes: &mut Vec<u8>) {
-    *bytes = postcard::to_extend(value, std::mem::take(bytes)).expect("a Vec takes any value");
+    postcard::serialize_with_flavor(value, Append(bytes)).expect("a Vec takes any value");
+}
+
+/// Postcard's own output to a `Vec` either starts a new one or copies byte by byte.
+struct Append<'a>(&'a mut Vec<u8>);
+
+impl postcard::ser_flavors::Flavor for Append<'_> {
+    type Output = ();
+
+    #[inline]
+    fn try_push(&mut self, byte: u8) -> postcard::Result<()> {
+        self.0.push(byte);
+        Ok(())
+    }
+
+    #[inline]
+    fn try_extend(&mut self, bytes: &[u8]) -> postcard::Result<()> {
+        match bytes {
+            // Most numbers are one byte, which is not worth a call to copy.
+            &[byte] => self.0.push(byte),
+            _ => self.0.extend_from_slice(bytes),
+        }
+        Ok(())
+    }
+
+    fn finalize(self) -> postcard::Result<()> {
+        Ok(())
+    }
 }
 
 /// The events in a batch's bytes. It ends after the first that cannot be read.

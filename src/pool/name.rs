@@ -14,6 +14,7 @@ pub struct Name(CompactString);
 
 impl Name {
     /// The text.
+    #[inline]
     pub fn as_str(&self) -> &str {
         &self.0
     }
@@ -22,6 +23,7 @@ impl Name {
 impl Deref for Name {
     type Target = str;
 
+    #[inline]
     fn deref(&self) -> &str {
         &self.0
     }
@@ -34,6 +36,7 @@ impl Borrow<str> for Name {
 }
 
 impl From<&str> for Name {
+    #[inline]
     fn from(text: &str) -> Self {
         Self(CompactString::new(text))
     }
@@ -46,6 +49,7 @@ impl From<String> for Name {
 }
 
 impl From<&Name> for String {
+    #[inline]
     fn from(name: &Name) -> Self {
         name.as_str().to_owned()
     }

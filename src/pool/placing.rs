@@ -70,8 +70,9 @@ impl Pool {
         let route = self.route(target, item.need(class));
         let chosen = self.chosen_class(item.extras(), class);
         let arrival = self.install(&item, hash, class, route);
-        self.record(|_| Event::Placed { item, class: chosen.clone(), arrival: arrival.clone() });
-        Ok(arrival.into_placement(chosen))
+        let placement = arrival.placement(chosen.clone());
+        self.record(|_| Event::Placed { item, class: chosen, arrival });
+        Ok(placement)
     }
 
     fn choose_as_arrival(
@@ -273,7 +274,7 @@ impl Pool {
         let target = self.choose(need).ok_or_else(|| self.refuse_for_room(need))?;
         let (source, arrival) =
             self.move_now(key, self.route(target, need), size, MoveCause::Resize);
-        Ok(Resized { placement: arrival.into_placement(chosen), source: Some(source) })
+        Ok(Resized { placement: arrival.placement(chosen), source: Some(source) })
     }
 
     /// Starts an item's time to live anew, and says whether the item exists. Nothing is recorded:

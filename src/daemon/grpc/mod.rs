@@ -2,6 +2,7 @@
 
 mod backup;
 mod cluster;
+mod compact;
 mod fence;
 mod fleet;
 mod pack;

@@ -15,16 +15,14 @@ use tokio::sync::{OwnedSemaphorePermit, mpsc};
 use tokio::time::Instant;
 use tonic::{Code, Status, Streaming};
 
+use super::compact::{Request, Response};
 use super::fence::Claim;
 use super::route::Route;
 use crate::daemon::cluster::upstream::Target;
 use crate::daemon::handle::Answer;
 use crate::daemon::registry::or_default;
 use crate::daemon::status;
-use crate::daemon::wire::items;
-use crate::pool::{Placement, Pool, Refusal, RefusalReason};
-use crate::proto::pack_request::Operation;
-use crate::proto::pack_response::Outcome;
+use crate::pool::Pool;
 use crate::proto::{self, PackRequest, PackResponse};
 
 const MESSAGES_PER_GROUP: usize = 512;
@@ -32,7 +30,7 @@ const BYTES_PER_GROUP: usize = 128 << 10;
 /// How many groups of a stream may be read and not yet answered.
 const GROUPS_IN_FLIGHT: usize = 16;
 
-type Answers = BoxFuture<'static, Result<Vec<PackResponse>, Status>>;
+type Answers = BoxFuture<'static, Result<Vec<Response>, Status>>;
 
 pub(super) fn start(
     route: Route,
@@ -57,6 +55,7 @@ async fn read(mut route: Route, mut input: Streaming<PackRequest>, queue: mpsc::
             () = queue.closed() => {}
         }
     });
+    let mut last_length = 1;
     let failure = loop {
         let Ok(place) = queue.reserve().await else { return };
         let mut next = tokio::select! {
@@ -64,21 +63,18 @@ async fn read(mut route: Route, mut input: Streaming<PackRequest>, queue: mpsc::
             () = &mut ended => break status::shutting_down(),
             first = input.next() => Some(first),
         };
-        let (mut group, mut bytes) = (Vec::new(), 0);
+        let mut group = Group::default();
         let end = loop {
             match next {
-                Some(Some(Ok(request))) => {
-                    bytes += request.encoded_len();
-                    group.push(request);
-                }
+                Some(Some(Ok(request))) => group.push(request, last_length),
                 Some(Some(Err(error))) => break Some(Err(error)),
                 Some(None) => break Some(Ok(())),
                 None => break None,
             }
-            let has_room = group.len() < MESSAGES_PER_GROUP && bytes < BYTES_PER_GROUP;
-            next = if has_room { input.next().now_or_never() } else { None };
+            next = if group.has_room() { input.next().now_or_never() } else { None };
         };
-        if !group.is_empty() {
+        last_length = group.order.len();
+        if last_length > 0 {
             place.send(submit(&mut route, group).await);
         }
         match end {
@@ -90,51 +86,63 @@ async fn read(mut route: Route, mut input: Streaming<PackRequest>, queue: mpsc::
     let _ = queue.send(std::future::ready(Err(failure)).boxed()).await;
 }
 
+/// Requests that were read together.
+#[derive(Default)]
+struct Group {
+    /// Each pool that is named, with its requests.
+    parts: Vec<(String, Vec<Request>)>,
+    /// The part of each request.
+    order: Vec<u16>,
+    bytes: usize,
+}
+
+impl Group {
+    /// `expected` is how many requests the group is likely to get.
+    #[inline]
+    fn push(&mut self, request: PackRequest, expected: usize) {
+        self.bytes += request.encoded_len();
+        let known = self.parts.iter().position(|(pool, _)| pool == or_default(&request.pool));
+        let part = known.unwrap_or_else(|| {
+            let room = if self.parts.is_empty() { expected } else { 0 };
+            self.order.reserve(room);
+            self.parts.push((or_default(&request.pool).to_owned(), Vec::with_capacity(room)));
+            self.parts.len() - 1
+        });
+        self.parts[part].1.push(request.operation.into());
+        self.order.push(part as u16);
+    }
+
+    fn has_room(&self) -> bool {
+        self.order.len() < MESSAGES_PER_GROUP && self.bytes < BYTES_PER_GROUP
+    }
+}
+
 /// Queues a group, as one job for each pool that it names.
-async fn submit(route: &mut Route, group: Vec<PackRequest>) -> Answers {
+async fn submit(route: &mut Route, Group { parts, order, .. }: Group) -> Answers {
     let (began, context) = (Instant::now(), Arc::clone(route.registry.context()));
-    let (parts, order) = split_by_pool(group);
     let mut jobs = Vec::with_capacity(parts.len());
-    for part in parts {
-        jobs.push(submit_part(route, part).await);
+    for (pool, requests) in parts {
+        jobs.push(submit_part(route, pool, requests).await);
     }
     Box::pin(async move {
         let mut answers = try_join_all(jobs.into_iter().map(Part::answers)).await?;
         context.metrics.stream_seconds.record(began.elapsed());
-        if order.is_empty() {
+        if answers.len() == 1 {
             return Ok(answers.swap_remove(0));
         }
         let mut answers: Vec<_> = answers.into_iter().map(Vec::into_iter).collect();
-        Ok(order.into_iter().filter_map(|part| answers[part].next()).collect())
+        Ok(order.into_iter().filter_map(|part| answers[usize::from(part)].next()).collect())
     })
 }
 
-/// The requests of each pool, and unless there is just one pool, the part of each request.
-fn split_by_pool(group: Vec<PackRequest>) -> (Vec<Vec<PackRequest>>, Vec<usize>) {
-    let same =
-        |one: &PackRequest, other: &PackRequest| or_default(&one.pool) == or_default(&other.pool);
-    if group.iter().all(|request| same(request, &group[0])) {
-        return (vec![group], Vec::new());
-    }
-    let mut parts: Vec<Vec<PackRequest>> = Vec::new();
-    let order = group.into_iter().map(|request| {
-        let part = parts.iter().position(|part| same(&part[0], &request)).unwrap_or(parts.len());
-        parts.resize_with(parts.len().max(part + 1), Vec::new);
-        parts[part].push(request);
-        part
-    });
-    let order = order.collect();
-    (parts, order)
-}
-
 enum Part {
-    Queued(Answer<Vec<PackResponse>>),
+    Queued(Answer<Vec<Response>>),
     Forwarded(Answers),
-    Settled(Result<Vec<PackResponse>, Status>),
+    Settled(Result<Vec<Response>, Status>),
 }
 
 impl Part {
-    async fn answers(self) -> Result<Vec<PackResponse>, Status> {
+    async fn answers(self) -> Result<Vec<Response>, Status> {
         match self {
             Self::Queued(answer) => answer.await,
             Self::Forwarded(answers) => answers.await,
@@ -143,12 +151,22 @@ impl Part {
     }
 }
 
-async fn submit_part(route: &mut Route, requests: Vec<PackRequest>) -> Part {
-    match route.find(&requests[0].pool).await {
-        Ok(Target::Peer(upstream)) => Part::Forwarded(upstream.send(requests)),
+async fn submit_part(route: &mut Route, pool: String, requests: Vec<Request>) -> Part {
+    match route.find(&pool).await {
+        Ok(Target::Peer(upstream)) => {
+            let wire = |request: Request| PackRequest {
+                pool: pool.clone(),
+                operation: request.into_wire(),
+            };
+            let answers = upstream.send(requests.into_iter().map(wire).collect());
+            let queued = |response| Response::Other(Box::new(response));
+            Part::Forwarded(Box::pin(async move {
+                Ok(answers.await?.into_iter().map(queued).collect())
+            }))
+        }
         Ok(Target::Here(pool)) => {
             let job = |pool: &mut Pool| {
-                requests.into_iter().map(|request| execute(pool, request)).collect()
+                requests.into_iter().map(|request| request.execute(pool)).collect()
             };
             Part::Queued(pool.submit(job).await)
         }
@@ -165,66 +183,17 @@ async fn submit_part(route: &mut Route, requests: Vec<PackRequest>) -> Part {
                 message: error.message().to_owned(),
                 limit: String::new(),
             };
-            let refuse = |request: PackRequest| PackResponse {
-                id: into_id(request.operation),
-                revision: 0,
-                outcome: Some(Outcome::Refused(refused.clone())),
-            };
+            let refuse = |request: Request| request.turn_away(refused.clone());
             Part::Settled(Ok(requests.into_iter().map(refuse).collect()))
         }
         Err(error) => Part::Settled(Err(error)),
     }
 }
 
-fn into_id(operation: Option<Operation>) -> String {
-    match operation {
-        Some(Operation::Place(proto::ItemSpec { id, .. }))
-        | Some(Operation::Release(proto::Release { id }))
-        | Some(Operation::Resize(proto::Resize { id, .. }))
-        | Some(Operation::Renew(proto::Renew { id })) => id,
-        None => String::new(),
-    }
-}
-
-pub(super) fn place(pool: &mut Pool, spec: &proto::ItemSpec) -> Result<Placement, Refusal> {
-    let item =
-        items::read(pool.config(), spec).inspect_err(|refusal| pool.count_refusal(refusal))?;
-    pool.place(item)
-}
-
-fn execute(pool: &mut Pool, request: PackRequest) -> PackResponse {
-    let outcome = match &request.operation {
-        Some(Operation::Place(spec)) => {
-            place(pool, spec).map(|placement| Outcome::Placed(items::placed(&placement)))
-        }
-        Some(Operation::Release(release)) => {
-            Ok(Outcome::Released(items::released(pool.release(&release.id).as_ref())))
-        }
-        Some(Operation::Resize(resize)) => {
-            let resized = pool.resize(&resize.id, resize.size, resize.allow_move);
-            resized.map(|resized| Outcome::Resized(items::resized(&resized)))
-        }
-        Some(Operation::Renew(renew)) => {
-            Ok(Outcome::Renewed(proto::Renewed { existed: pool.renew(&renew.id) }))
-        }
-        None => {
-            let message = "the request has no operation, or one that this daemon does not know";
-            Err(Refusal::new(RefusalReason::Invalid, message))
-                .inspect_err(|refusal| pool.count_refusal(refusal))
-        }
-    };
-    let outcome = outcome.unwrap_or_else(|refusal| Outcome::Refused(items::refused(refusal)));
-    PackResponse {
-        id: into_id(request.operation),
-        revision: pool.revision(),
-        outcome: Some(outcome),
-    }
-}
-
 pub(super) struct Responses {
     groups: mpsc::Receiver<Answers>,
     awaited: Option<Answers>,
-    ready: std::vec::IntoIter<PackResponse>,
+    ready: std::vec::IntoIter<Response>,
     _permit: OwnedSemaphorePermit,
 }
 
@@ -234,7 +203,7 @@ impl Stream for Responses {
     fn poll_next(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<Option<Self::Item>> {
         loop {
             if let Some(response) = self.ready.next() {
-                return Poll::Ready(Some(Ok(response)));
+                return Poll::Ready(Some(Ok(response.into_wire())));
             }
             let Some(awaited) = &mut self.awaited else {
                 self.awaited = ready!(self.groups.poll_recv(context));

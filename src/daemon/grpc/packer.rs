@@ -31,7 +31,7 @@ impl Packer for Service {
     async fn place(&self, request: Request<PlaceRequest>) -> Reply<PlaceResponse> {
         let PlaceRequest { pool, item } = request.into_inner();
         self.on_pool(&pool, |pool| {
-            let outcome = match pack::place(pool, &item.unwrap_or_default()) {
+            let outcome = match super::compact::place(pool, &item.unwrap_or_default()) {
                 Ok(placement) => place_response::Outcome::Placed(items::placed(&placement)),
                 Err(refusal) => place_response::Outcome::Refused(items::refused(refusal)),
             };

@@ -86,7 +86,7 @@ impl Mirror {
                 self.bin(&event.bin).stored.insert(event.class_id.clone(), event.hold());
             }
             Kind::CopyRemoved(event) => {
-                drop(self.bin(&event.bin).stored.remove(&event.class_id).unwrap())
+                _ = self.bin(&event.bin).stored.remove(&event.class_id).unwrap()
             }
             Kind::PoolUpdated(config) => {
                 self.config = config;

@@ -139,3 +139,24 @@ async fn pins_budgets_and_the_mode_each_hold_a_plan_back() {
         .fails(ReoptimizeRequest::default(), Code::FailedPrecondition, "off")
         .await;
 }
+
+#[tokio::test]
+async fn the_solvers_bound_shrinks_as_its_items_leave() {
+    let rig = Rig::new(SMALL_POOL).await;
+    for number in 0..10 {
+        rig.place(&number.to_string(), "x", 6).await;
+    }
+    let bounds = async || {
+        let stats = rig.stats().await;
+        (stats.cheap_bound_bins, stats.lower_bound_bins)
+    };
+    rig.call(ReoptimizeRequest::default()).await;
+    assert_eq!(bounds().await, (6, 10));
+    rig.release("0").await;
+    rig.release("1").await;
+    assert_eq!(bounds().await, (5, 8));
+    for id in ["0", "1", "extra"] {
+        rig.place(id, "x", 6).await;
+    }
+    assert_eq!(bounds().await, (7, 10));
+}

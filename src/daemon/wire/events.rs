@@ -11,7 +11,7 @@ fn text(name: Name) -> String {
 }
 
 fn arrived(arrival: Arrival, class: Option<Name>) -> Option<proto::Placed> {
-    Some(items::placed(&arrival.into_placement(class)))
+    Some(items::placed(&arrival.placement(class)))
 }
 
 fn departed(departure: Departure) -> Option<proto::Released> {

@@ -11,19 +11,24 @@ pub(in crate::daemon) fn read(
     config: &PoolConfig,
     spec: &proto::ItemSpec,
 ) -> Result<Item, Refusal> {
-    let mut item = Item::new(spec.id.as_str(), spec.class_id.as_str(), spec.size)
-        .with_value(spec.value)
+    let resources = config.resources_by_name(&spec.resources, Resources::ZERO);
+    let invalid = |error| Refusal::new(RefusalReason::Invalid, format!("{error}"));
+    Ok(read_plain(spec).with_resources(resources.map_err(invalid)?))
+}
+
+/// The item without its resources.
+#[inline]
+pub(in crate::daemon) fn read_plain(spec: &proto::ItemSpec) -> Item {
+    let item = Item::new(spec.id.as_str(), spec.class_id.as_str(), spec.size);
+    if (spec.value, spec.ttl_seconds, spec.pinned, spec.alternative_class_ids.len())
+        == (0, 0, false, 0)
+    {
+        return item;
+    }
+    item.with_value(spec.value)
         .with_ttl_seconds(spec.ttl_seconds)
-        .with_pinned(spec.pinned);
-    if !spec.alternative_class_ids.is_empty() {
-        item = item.with_alternatives(spec.alternative_class_ids.iter().map(String::as_str));
-    }
-    if !spec.resources.is_empty() {
-        let resources = config.resources_by_name(&spec.resources, Resources::ZERO);
-        let invalid = |error| Refusal::new(RefusalReason::Invalid, format!("{error}"));
-        item = item.with_resources(resources.map_err(invalid)?);
-    }
-    Ok(item)
+        .with_pinned(spec.pinned)
+        .with_alternatives(spec.alternative_class_ids.iter().map(String::as_str))
 }
 
 pub(in crate::daemon) fn spec(config: &PoolConfig, item: &Item) -> proto::ItemSpec {
