@@ -21,9 +21,11 @@ pub(super) struct Sample {
 impl From<&Stats> for Sample {
     fn from(stats: &Stats) -> Self {
         let narrow = |bins| u32::try_from(bins).unwrap_or(u32::MAX);
+        let ratio = stats.competitive_ratio() as f32;
         Self {
-            ratio: stats.competitive_ratio() as f32,
-            ratio_floor: stats.best_known.map(|best| best.ratio_floor as f32),
+            ratio,
+            // The floor is from the last re-optimisation, and the ratio may have fallen since.
+            ratio_floor: stats.best_known.map(|best| ratio.min(best.ratio_floor as f32)),
             bins: narrow(stats.bins_in_use),
             bound: narrow(stats.lower_bound_bins),
         }
