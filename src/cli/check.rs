@@ -42,7 +42,8 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
         return Err(UsageError("only one of the two files can be standard input".into()).into());
     }
     let problem: ProblemKind = arguments.problem.parse()?;
-    let instances = read(&arguments.file, &arguments.reading, &arguments.bins, &arguments.fleet)?;
+    let instances =
+        read(&arguments.file, problem, &arguments.reading, &arguments.bins, &arguments.fleet)?;
     for named in &instances {
         problem.admits(&named.instance).map_err(|error| misfit(&error, named))?;
     }

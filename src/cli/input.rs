@@ -36,7 +36,15 @@ pub(super) struct FileArguments {
 impl FileArguments {
     pub(super) fn options(&self) -> ReadOptions {
         let Self { columns, format, encoding, decimal_mark, date_order, instance } = self.clone();
-        ReadOptions { format, columns, encoding, decimal_mark, date_order, instance }
+        ReadOptions {
+            format,
+            columns,
+            encoding,
+            decimal_mark,
+            date_order,
+            instance,
+            expects_values: false,
+        }
     }
 }
 

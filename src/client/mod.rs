@@ -24,6 +24,7 @@ pub(crate) mod error;
 pub(crate) mod link;
 mod pack;
 pub(crate) mod retry;
+mod solve;
 mod watch;
 mod window;
 
@@ -37,6 +38,7 @@ pub use backup::Backup;
 pub use calls::{Call, Listing, Pages};
 pub use error::Error;
 pub use pack::{PackReceiver, PackSender};
+pub use solve::Search;
 pub use tonic::Code;
 pub use watch::Watch;
 

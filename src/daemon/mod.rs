@@ -88,8 +88,10 @@ struct Context {
     store: Arc<dyn Store>,
     metrics: metrics::Metrics,
     workers: reoptimizer::Workers,
-    /// One permit for each `Pack` or `Watch` stream.
+    /// One permit for each `Pack`, `Watch` or `Solve` stream.
     streams: Arc<Semaphore>,
+    /// One permit for each search of the `Solver` service.
+    solves: Arc<Semaphore>,
     fences: grpc::Fences,
     /// Cancelled when the daemon begins to shut down.
     draining: CancellationToken,
@@ -152,6 +154,7 @@ impl Daemon {
             metrics: metrics::Metrics::new(),
             workers: reoptimizer::Workers::default(),
             streams: Arc::new(Semaphore::new(config.limits.streams_max)),
+            solves: Arc::new(Semaphore::new(config.limits.solves_max)),
             fences: grpc::Fences::default(),
             draining,
             limits: config.limits.clone(),

@@ -17,7 +17,7 @@ use crate::model::RESOURCES_MAX;
 pub(super) fn read(mut input: Input, options: &ReadOptions) -> Result<Vec<Draft>, ReadError> {
     let format = match options.format {
         Some(format) => format,
-        None => detect(&mut input)?,
+        None => detect(&mut input, options.expects_values)?,
     };
     if !options.columns.is_empty() {
         let cause = format!("the {format} layout has no headers for --column to name");
@@ -48,7 +48,7 @@ pub(super) fn read(mut input: Input, options: &ReadOptions) -> Result<Vec<Draft>
 }
 
 /// Tells the layouts apart by how many words their first lines have.
-fn detect(input: &mut Input) -> Result<Format, ReadError> {
+fn detect(input: &mut Input, expects_values: bool) -> Result<Format, ReadError> {
     let (mut widths, mut starts) = (Vec::new(), Vec::new());
     for ahead in 0..1000 {
         let Some((_, text)) = input.peek(ahead)?.filter(|_| widths.len() < 4) else { break };
@@ -67,6 +67,7 @@ fn detect(input: &mut Input) -> Result<Format, ReadError> {
         {
             Format::Vector
         }
+        [2, 2, ..] if expects_values => Format::Knapsack,
         [2, 2, ..] if first != Some(2.0) || widths.len() > 2 => {
             let cause = "lines of two numbers are ambiguous; give --format knapsack for \
                          `value size`, or --format bpplib for `size count`";

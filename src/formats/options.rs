@@ -22,6 +22,8 @@ pub struct ReadOptions {
     pub date_order: Option<DateOrder>,
     /// The one instance to take from a file that holds several.
     pub instance: Option<String>,
+    /// Whether items are expected to have values, which settles lines of two numbers as a knapsack.
+    pub expects_values: bool,
 }
 
 /// The layout of a file.

@@ -99,12 +99,7 @@ impl Pool {
     }
 
     /// Declares that a named bin stores a class, and pins or unpins the copy.
-    pub(crate) fn put_copy(
-        &mut self,
-        bin_name: &str,
-        name: &str,
-        pinned: bool,
-    ) -> Result<(), PoolError> {
+    pub fn put_copy(&mut self, bin_name: &str, name: &str, pinned: bool) -> Result<(), PoolError> {
         check_name("class", name, ID_BYTES_MAX).map_err(PoolError::Invalid)?;
         self.check_warm("declaring a copy")?;
         let bin = self.known_bin(bin_name)?;

@@ -20,6 +20,7 @@ mod fleet;
 mod monitoring;
 mod page;
 mod pressure;
+mod problems;
 mod remote;
 mod replay;
 mod serve;

@@ -16,7 +16,7 @@ pub(super) use self::text::headline;
 use self::text::describe;
 use super::UsageError;
 use super::input::{BinArguments, FileArguments, failure, print_notes};
-use crate::formats::{BinOptions, Decimal, NamedInstance, Source, read_instances};
+use crate::formats::{BinOptions, Decimal, NamedInstance, ReadOptions, Source, read_instances};
 use crate::formats::{write_copies, write_solution, write_svg};
 use crate::offline::{Algorithm, Options, Outcome, ProblemKind, Progress, SolveError, Stop, solve};
 
@@ -99,12 +99,13 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
 /// Reads the instances of a file, as `solve` and `check` both do.
 pub(super) fn read(
     file: &Path,
+    problem: ProblemKind,
     reading: &FileArguments,
     bins: &BinArguments,
     fleet: &FleetArguments,
 ) -> Result<Vec<NamedInstance>> {
-    let (options, &FleetArguments { limit, shelf_max, shelf_min, divider }) =
-        (reading.options(), fleet);
+    let options = ReadOptions { expects_values: problem.seeks_value(), ..reading.options() };
+    let FleetArguments { limit, shelf_max, shelf_min, divider } = *fleet;
     let bins = BinOptions { limit, shelf_max, shelf_min, divider, ..bins.options(&options)? };
     let read = read_instances(Source::path(file), &options, &bins).map_err(failure)?;
     print_notes(&read.notes);
@@ -144,7 +145,8 @@ fn options(problem: ProblemKind, arguments: &Arguments) -> Result<Options, Usage
 
 fn solve_instances(problem: ProblemKind, arguments: &Arguments) -> Result<()> {
     let options = options(problem, arguments)?;
-    let instances = read(&arguments.file, &arguments.reading, &arguments.bins, &arguments.fleet)?;
+    let instances =
+        read(&arguments.file, problem, &arguments.reading, &arguments.bins, &arguments.fleet)?;
     if (arguments.svg.is_some() || arguments.copies.is_some()) && instances.len() > 1 {
         let count = instances.len();
         let message =

@@ -96,7 +96,7 @@ pub enum LogFormat {
 pub struct Limits {
     /// The most pools.
     pub pools_max: usize,
-    /// The most `Pack` and `Watch` streams at once.
+    /// The most `Pack`, `Watch` and `Solve` streams at once.
     pub streams_max: usize,
     /// The most connections, over both ports. At the limit, idle ones are closed to make room.
     pub connections_max: usize,
@@ -108,6 +108,12 @@ pub struct Limits {
     pub watch_history_bytes: usize,
     /// A pool's journal may grow this large, or as large as its state, before a snapshot.
     pub journal_bytes_min: usize,
+    /// The most searches of the `Solver` service at once, each on a thread; 0 turns it off.
+    pub solves_max: usize,
+    /// The longest time limit of such a search.
+    pub solve_seconds_max: f64,
+    /// The most items, alternative classes, classes and bin types that its request may list.
+    pub solve_entries_max: usize,
 }
 
 impl Default for Limits {
@@ -120,6 +126,9 @@ impl Default for Limits {
             message_bytes_max: 4 << 20,
             watch_history_bytes: 16 << 20,
             journal_bytes_min: 4 << 20,
+            solves_max: 2,
+            solve_seconds_max: 60.0,
+            solve_entries_max: 100_000,
         }
     }
 }
@@ -187,7 +196,15 @@ impl Config {
                 "limits.handshake_seconds is {seconds}; it must be from 0.01 to 3600"
             )));
         }
+        if !(0.01..=86_400.0).contains(&limits.solve_seconds_max) {
+            let seconds = limits.solve_seconds_max;
+            return Err(ConfigError(format!(
+                "limits.solve_seconds_max is {seconds}; it must be from 0.01 to 86400"
+            )));
+        }
         for (name, value, least) in [
+            ("solves_max", limits.solves_max, 0),
+            ("solve_entries_max", limits.solve_entries_max, 1),
             ("pools_max", limits.pools_max, 1),
             ("streams_max", limits.streams_max, 1),
             ("connections_max", limits.connections_max, 1),

@@ -10,6 +10,7 @@ mod packer;
 mod planner;
 mod pools;
 mod route;
+mod solver;
 mod watch;
 
 use std::sync::Arc;
@@ -40,6 +41,7 @@ use crate::proto::fleet_server::FleetServer;
 use crate::proto::packer_server::PackerServer;
 use crate::proto::planner_server::PlannerServer;
 use crate::proto::pools_server::PoolsServer;
+use crate::proto::solver_server::SolverServer;
 
 /// The most entries in the list of one request.
 const ENTRIES_MAX: usize = 10_000;
@@ -117,6 +119,7 @@ fn routes(registry: &Arc<Registry>) -> Result<Routes, tonic_reflection::server::
     Ok(Routes::new(PackerServer::new(service.clone()).max_decoding_message_size(most))
         .add_service(PoolsServer::new(service.clone()).max_decoding_message_size(most))
         .add_service(ClusterServer::new(service.clone()).max_decoding_message_size(most))
+        .add_service(SolverServer::new(service.clone()).max_decoding_message_size(most))
         .add_service(FleetServer::new(service.clone()).max_decoding_message_size(most))
         .add_service(PlannerServer::new(service).max_decoding_message_size(most))
         .add_service(reflection().build_v1()?)
@@ -155,6 +158,7 @@ async fn report(reporter: &HealthReporter, registry: &Registry) -> bool {
         ClusterServer::<Service>::NAME,
         FleetServer::<Service>::NAME,
         PlannerServer::<Service>::NAME,
+        SolverServer::<Service>::NAME,
     ];
     for name in names {
         reporter.set_service_status(name, status).await;

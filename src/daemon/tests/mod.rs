@@ -11,6 +11,7 @@ mod planner;
 mod pools;
 mod simulation;
 mod stored;
+mod solver;
 mod watch;
 
 use std::sync::Arc;

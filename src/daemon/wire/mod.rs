@@ -8,6 +8,7 @@ pub(super) mod events;
 pub(super) mod fleet;
 pub(super) mod items;
 pub(super) mod plans;
+pub(super) mod solver;
 
 use std::collections::BTreeMap;
 

@@ -27,6 +27,35 @@ fn first_fit(instance: &Instance, bin_type: usize, counts: &[u64]) -> Vec<Patter
         .unwrap_or_default()
 }
 
+/// Pours what is `left` of these groups, largest first, into the bins that admit them.
+fn top_up(
+    instance: &Instance,
+    rounded: &Rounded,
+    bins: &mut Vec<Pattern>,
+    mut groups: Vec<usize>,
+    left: &mut [u64],
+    admits: impl Fn(&Pattern) -> bool,
+) {
+    groups.retain(|&group| left[group] > 0);
+    if groups.is_empty() {
+        return;
+    }
+    groups.sort_by_key(|&group| std::cmp::Reverse(rounded.sizes[group]));
+    let queue = groups.into_iter().map(|group| (group, std::mem::take(&mut left[group]))).collect();
+    let mut dealer = Dealer::new(&rounded.sizes, [queue]);
+    for bin in bins.extract_if(.., |bin| admits(bin)).collect::<Vec<_>>() {
+        let free = instance.bin_types()[bin.bin_type].shape.capacity - rounded.load(&bin.items);
+        for (repeat, more) in dealer.deal(bin.repeat, &[vec![(0, Want::AtMost(free))]]) {
+            bins.push(Pattern::new(
+                bin.bin_type,
+                repeat,
+                [bin.items.clone(), more.concat()].concat(),
+            ));
+        }
+    }
+    dealer.rest().for_each(|(group, count)| left[group] = count);
+}
+
 impl Scheme<'_> {
     /// Packs the rounded items within 1 + η of their bound, plus one bin, and deals the true ones.
     fn pack_rounded(
@@ -58,29 +87,21 @@ impl Scheme<'_> {
         let rounded = Rounded::new(instance, Big::Linear(&length), eta.of(capacity), false);
         let (mut packed, mut left) = self.pack_rounded(&rounded, eta)?;
 
-        let mut order: Vec<usize> = (0..left.len()).collect();
-        order.retain(|&group| u128::from(rounded.sizes[group]) <= eta.of(capacity));
-        order.sort_by_key(|&group| std::cmp::Reverse(rounded.sizes[group]));
-        let small: Vec<_> = order.into_iter().map(|g| (g, std::mem::take(&mut left[g]))).collect();
-        let mut big = std::mem::take(&mut packed.patterns);
-        big.extend(first_fit(instance, 0, &left));
-        let mut dealer = Dealer::new(&rounded.sizes, [small]);
-        for bin in big {
-            let wants = [vec![(0, Want::AtMost(capacity - rounded.load(&bin.items)))]];
-            packed.patterns.extend(dealer.deal(bin.repeat, &wants).into_iter().map(
-                |(repeat, more)| {
-                    Pattern::new(0, repeat, [bin.items.clone(), more.concat()].concat())
-                },
-            ));
+        let (mut big, mut small) = (left.clone(), Vec::new());
+        for (group, &size) in rounded.sizes.iter().enumerate() {
+            let is_small = u128::from(size) <= eta.of(capacity);
+            small.extend(is_small.then_some(group));
+            (big[group], left[group]) = if is_small { (0, left[group]) } else { (left[group], 0) };
         }
-        left.fill(0);
-        dealer.rest().for_each(|(group, count)| left[group] = count);
+        packed.patterns.extend(first_fit(instance, 0, &big));
+        top_up(instance, &rounded, &mut packed.patterns, small, &mut left, |_| true);
         packed.patterns.extend(first_fit(instance, 0, &left));
         packed.bound = packed.bound.max(bounds::cheap(&Problem::new(instance)));
         Ok(packed)
     }
 
-    /// Bin types with classes (section 6.5). What is left over goes into bins of the largest type.
+    /// Bin types with classes (section 6.5). Small items that miss their places try the other bins
+    /// that hold their class, and what is then left over goes into bins of the largest type.
     pub(super) fn aptas(&self, instance: &Instance) -> Result<Packed, SolveError> {
         let (eta, types) = (self.epsilon.over(4), instance.bin_types());
         let rank = |&at: &usize| (types[at].shape.capacity, std::cmp::Reverse(types[at].cost));
@@ -96,7 +117,13 @@ impl Scheme<'_> {
         let loads = classes(instance).len().clamp(1, slots + 1) as u128;
         let small = scaled(eta.of(capacity), cheapest, cost) / (2 * loads);
         let rounded = Rounded::new(instance, Big::Linear(&length), small, true);
-        let (mut packed, left) = self.pack_rounded(&rounded, eta)?;
+        let (mut packed, mut left) = self.pack_rounded(&rounded, eta)?;
+        for (class, mut groups) in classes(instance) {
+            groups.retain(|&group| u128::from(rounded.sizes[group]) <= small);
+            let holds = |item: &(usize, u64)| instance.groups()[item.0].class == class;
+            let admits = |bin: &Pattern| class.is_none() || bin.items.iter().any(holds);
+            top_up(instance, &rounded, &mut packed.patterns, groups, &mut left, admits);
+        }
         packed.patterns.extend(first_fit(instance, largest, &left));
         Ok(packed)
     }

@@ -8,6 +8,7 @@ use super::guess::Relaxation;
 use super::stock::Stock;
 use crate::offline::kind::TOTAL_VALUE_MAX;
 use crate::offline::knapsack::Effort;
+use crate::offline::problem::NO_CLASS;
 use crate::offline::run::Run;
 use crate::offline::stop::{Meter, Stopped};
 
@@ -30,8 +31,43 @@ pub(super) struct Prices<'a> {
     failures: u32,
 }
 
+/// The best tolls for one large bin with the capacity and the slots of them all, where both have a
+/// price. A class that gains more than a slot costs pays the excess, spread over its items.
+fn first_tolls(stock: &Stock, capacity: f64, rate_max: f64) -> Vec<f64> {
+    let problem = &stock.problem;
+    let rooms = problem.rooms.iter().zip(&stock.limits);
+    let slots: f64 = rooms.map(|(room, &bins)| room.slots as f64 * bins as f64).sum();
+    let class = |group: usize| problem.class_of[stock.forms[group].start];
+    let gain = |group: usize, rate: f64| {
+        (stock.values[group] as f64 - rate * problem.size(stock.forms[group].start) as f64).max(0.0)
+    };
+    // At a price of capacity: the gain of each class, the price of a slot, and the bound.
+    let relax = |rate: f64| {
+        let mut gains = vec![0.0; problem.members.len()];
+        for (group, &count) in stock.counts.iter().enumerate() {
+            gains[class(group)] += gain(group, rate) * count as f64;
+        }
+        let mut ranked = gains[NO_CLASS + 1..].to_vec();
+        ranked.sort_unstable_by(|a, b| b.total_cmp(a));
+        let rent =
+            ranked.get(slots as usize).filter(|_| !stock.has_choices()).map_or(0.0, |&rent| rent);
+        let excess: f64 = ranked.iter().map(|gain| (gain - rent).max(0.0)).sum();
+        let bound = rate * capacity + rent * slots + excess + gains[NO_CLASS];
+        (gains, rent, bound)
+    };
+    let (mut low, mut high) = (0.0, rate_max);
+    for _ in 0..25 {
+        let (left, right) = (0.55 * low + 0.45 * high, 0.45 * low + 0.55 * high);
+        (low, high) = if relax(left).2 < relax(right).2 { (low, right) } else { (left, high) };
+    }
+    let (gains, rent, _) = relax(high);
+    let paid = |class| {
+        if class == NO_CLASS || rent == 0.0 { 1.0 } else { (1.0 - rent / gains[class]).max(0.0) }
+    };
+    (0..stock.values.len()).map(|group| gain(group, high) * paid(class(group))).collect()
+}
+
 impl<'a> Prices<'a> {
-    /// Starts from one large bin, in which capacity has the price of the first item left out.
     pub(super) fn new(stock: &'a Stock<'a>, run: &Run) -> Self {
         let size = |group: usize| stock.problem.size(stock.forms[group].start);
         let items = (0..stock.values.len()).map(|g| (size(g), stock.values[g], stock.counts[g]));
@@ -40,13 +76,10 @@ impl<'a> Prices<'a> {
         let (relaxation, capacity) = (Relaxation::new(items), rooms.fold(0, u128::saturating_add));
         run.prove_value_at_most(relaxation.most(capacity));
         let total: u64 = stock.values.iter().zip(&stock.counts).map(|(value, n)| value * n).sum();
-        let rate = relaxation.rate(capacity);
-        let toll =
-            |(group, &value): (usize, &u64)| (value as f64 - rate * size(group) as f64).max(0.0);
         Self {
             stock,
             scale: (TOTAL_VALUE_MAX / total.max(1)).min(SCALE_MAX),
-            tolls: stock.values.iter().enumerate().map(toll).collect(),
+            tolls: first_tolls(stock, capacity as f64, relaxation.rate(capacity)),
             bound: f64::INFINITY,
             excess: vec![0.0; stock.values.len()],
             stride: 0.5,
