@@ -1,10 +1,7 @@
 //! What declared copies save when the thesis's video server starts empty.
 
-use std::collections::BTreeMap;
-
 use packd::model::{BinType, Demand, Instance, ItemGroup, Shape};
 use packd::offline::{Algorithm, ProblemKind};
-use packd::online::Policy;
 use packd::pool::{Item, Pool, PoolConfig};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -35,17 +32,16 @@ fn copies(popularity: &[f64], viewers: u64, disks: u64) -> Result<Vec<Vec<String
 
 /// Class loads and refusals while viewers arrive at random.
 fn start(
-    policy: Policy,
     disks: u64,
-    copies: &[Vec<String>],
+    (copies, pinned): (&[Vec<String>], bool),
     titles: &[usize],
 ) -> Result<[u64; 2], Failure> {
     let mut config = PoolConfig::default();
-    (config.policy, config.keep_copies_warm) = (policy, true);
+    config.keep_copies_warm = true;
     let mut pool = Pool::new(config)?;
     pool.put_bins((0..disks).map(|disk| (disk.to_string(), DISK, 1)))?;
     for (disk, titles) in copies.iter().enumerate() {
-        titles.iter().try_for_each(|title| pool.put_copy(&disk.to_string(), title, false))?;
+        titles.iter().try_for_each(|title| pool.put_copy(&disk.to_string(), title, pinned))?;
     }
     let [mut loads, mut refusals] = [0, 0];
     for (viewer, title) in titles.iter().enumerate() {
@@ -58,9 +54,7 @@ fn start(
 }
 
 pub fn run() -> Result<(), Failure> {
-    println!(
-        "means of {RUNS} runs: class loads / refusals, from empty disks -> from declared copies"
-    );
+    println!("means of {RUNS} runs: class loads / refusals, under the default policy");
     for (titles, viewers, delta) in [
         (250, 5000, 0.0),
         (1000, 5000, 0.0),
@@ -78,25 +72,24 @@ pub fn run() -> Result<(), Failure> {
             .collect();
         let disks = u64::div_ceil(viewers, DISK.capacity);
         let declared = copies(&popularity, viewers, disks)?;
-        let mut sums = BTreeMap::<_, [u64; 4]>::new();
-        for seed in 0..RUNS {
-            let mut rng = ChaCha8Rng::seed_from_u64(seed);
-            let title = |draw: f64| before.partition_point(|&sum| sum <= draw) - 1;
-            let arrivals: Vec<usize> = (0..viewers).map(|_| title(rng.random())).collect();
-            for policy in [Policy::FirstFit, Policy::Adaptive] {
-                let counts = [
-                    start(policy, disks, &[], &arrivals)?,
-                    start(policy, disks, &declared, &arrivals)?,
-                ];
-                let sums = sums.entry(policy.to_string()).or_default();
-                sums.iter_mut().zip(counts.concat()).for_each(|(sum, count)| *sum += count);
-            }
-        }
         let stored: usize = declared.iter().map(Vec::len).sum();
         print!("{titles} titles, {viewers} viewers, δ {delta}, {disks} disks, {stored} copies");
-        for (policy, sums) in sums {
-            let [a, b, c, d] = sums.map(|sum| sum as f64 / RUNS as f64);
-            print!("; {policy} {a:.0} / {b:.0} -> {c:.0} / {d:.0}");
+        for (name, copies) in [
+            ("empty", (&[][..], false)),
+            ("declared", (&declared, false)),
+            ("pinned", (&declared, true)),
+        ] {
+            let mut sums = [0, 0];
+            for seed in 0..RUNS {
+                let mut rng = ChaCha8Rng::seed_from_u64(seed);
+                let title = |draw: f64| before.partition_point(|&sum| sum <= draw) - 1;
+                let arrivals: Vec<usize> = (0..viewers).map(|_| title(rng.random())).collect();
+                sums.iter_mut()
+                    .zip(start(disks, copies, &arrivals)?)
+                    .for_each(|(sum, count)| *sum += count);
+            }
+            let [loads, refusals] = sums.map(|sum| sum as f64 / RUNS as f64);
+            print!("; {name} {loads:.0} / {refusals:.0}");
         }
         println!();
     }

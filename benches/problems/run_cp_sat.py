@@ -60,15 +60,21 @@ def shelves(
     return widths, places
 
 
-def shelf_knapsack(model: Any, items: list[Item], capacity: int, limits: list[int]) -> None:
+def shelf_knapsack(
+    model: Any, items: list[Item], capacity: int, limits: list[int]
+) -> None:
     widths, places = shelves(model, items, limits, capacity)
     model.add(sum(widths) <= capacity)
     for column in places:
         model.add_at_most_one(column)
-    model.maximize(sum(item[2] * x for item, column in zip(items, places) for x in column))
+    model.maximize(
+        sum(item[2] * x for item, column in zip(items, places) for x in column)
+    )
 
 
-def shelf_packing(model: Any, items: list[Item], capacity: int, limits: list[int]) -> None:
+def shelf_packing(
+    model: Any, items: list[Item], capacity: int, limits: list[int]
+) -> None:
     """Shelves are tasks of length 1, whose time is their bin and whose demand is their width."""
     widths, places = shelves(model, items, limits, None)
     for column in places:

@@ -10,8 +10,8 @@ mod packer;
 mod planner;
 mod pools;
 mod simulation;
-mod stored;
 mod solver;
+mod stored;
 mod watch;
 
 use std::sync::Arc;

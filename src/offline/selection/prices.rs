@@ -43,7 +43,7 @@ fn first_tolls(stock: &Stock, capacity: f64, rate_max: f64) -> Vec<f64> {
     };
     // At a price of capacity: the gain of each class, the price of a slot, and the bound.
     let relax = |rate: f64| {
-        let mut gains = vec![0.0; problem.members.len()];
+        let mut gains = vec![0.0_f64; problem.members.len()];
         for (group, &count) in stock.counts.iter().enumerate() {
             gains[class(group)] += gain(group, rate) * count as f64;
         }
@@ -61,7 +61,7 @@ fn first_tolls(stock: &Stock, capacity: f64, rate_max: f64) -> Vec<f64> {
         (low, high) = if relax(left).2 < relax(right).2 { (low, right) } else { (left, high) };
     }
     let (gains, rent, _) = relax(high);
-    let paid = |class| {
+    let paid = |class: usize| {
         if class == NO_CLASS || rent == 0.0 { 1.0 } else { (1.0 - rent / gains[class]).max(0.0) }
     };
     (0..stock.values.len()).map(|group| gain(group, high) * paid(class(group))).collect()
