@@ -12,14 +12,15 @@ use crate::{Failure, timed};
 const DISK: Shape = Shape::new(160, Some(50));
 const RUNS: u64 = 10;
 
-/// The titles to store on each disk, for the viewers that are expected.
+/// The titles to store on each disk, for the viewers that are expected. Titles come by falling
+/// popularity, so those with no viewer are last, and a title has the number of its group.
 fn copies(popularity: &[f64], viewers: u64, disks: u64) -> Result<Vec<Vec<String>>, Failure> {
     let mut builder = Instance::builder();
     builder.bin_type(BinType::new("disk", DISK).with_limit(Some(disks)));
     for (title, share) in popularity.iter().enumerate() {
         let (class, expected) =
             (builder.class(&title.to_string()), (share * viewers as f64).round());
-        builder.items(ItemGroup::new(Some(class), Demand::of_size(1), 1.max(expected as u64)));
+        builder.items(ItemGroup::new(Some(class), Demand::of_size(1), expected as u64));
     }
     let instance = builder.build()?;
     let (outcome, _) = timed(&instance, ProblemKind::MultiKnapsack, Algorithm::Auto, 2.0)?;

@@ -66,7 +66,10 @@ fn a_class_may_depend_on_the_bin_and_copies_are_listed() {
         run(&["solve", "-", "--copies", copies.to_str().unwrap()], flags, table).json()["value"],
         3
     );
-    assert_eq!(std::fs::read_to_string(copies).unwrap(), "class,bin\nz,a\nshared,b\n");
+    assert_eq!(
+        std::fs::read_to_string(copies).unwrap(),
+        "class,bin,pinned\nz,a,true\nshared,b,true\n"
+    );
     run(&["solve", "-"], flags, "class,size,class_by_type\nx,1,c=y\n")
         .assert_failed(1, "line 2: there is no bin type \"c\"");
 }

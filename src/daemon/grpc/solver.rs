@@ -77,6 +77,18 @@ impl Solver for Service {
     }
 }
 
+/// Lets placement go first. Running only on an idle core, as a large pool's search does, would
+/// leave a caller of a busy daemon with nothing when the time is up.
+fn lower_priority() {
+    // SAFETY: the call takes no pointer. On Linux it changes this thread alone, and if it fails,
+    // the thread keeps its priority.
+    #[cfg(target_os = "linux")]
+    #[allow(unsafe_code)]
+    unsafe {
+        libc::nice(10);
+    }
+}
+
 /// The one message that the reader has not been sent yet. Each improvement replaces it.
 #[derive(Default)]
 struct Latest(Mutex<Option<SolveResponse>>);
@@ -106,6 +118,7 @@ async fn search(
     let shared = Arc::clone(&latest);
     let work = move |stop: &Stop| {
         let _permit = permit;
+        lower_priority();
         let timed = |response| SolveResponse { seconds: began.elapsed().as_secs_f64(), ..response };
         let outcome = solve(
             &task.instance,

@@ -7,9 +7,10 @@ use crate::formats::CsvWriter;
 use crate::model::{Instance, Solution};
 
 /// Writes a row of `class` and `bin` for each copy. The one bin of a type has the type's name, and
-/// several are numbered from 1, as in `disk-3`.
+/// several are numbered from 1, as in `disk-3`. The copies are `pinned`, since a pool steers
+/// items to an unpinned one only while it has none.
 pub fn write_copies(out: impl Write, instance: &Instance, solution: &Solution) -> io::Result<()> {
-    let mut table = CsvWriter::new(out, &["class", "bin"])?;
+    let mut table = CsvWriter::new(out, &["class", "bin", "pinned"])?;
     let mut bins_by_type = vec![0_u128; instance.bin_types().len()];
     for bin in &solution.patterns {
         bins_by_type[bin.bin_type] += u128::from(bin.repeat);
@@ -25,7 +26,11 @@ pub fn write_copies(out: impl Write, instance: &Instance, solution: &Solution) -
             *number += 1;
             let name = if alone { kind.name.clone() } else { format!("{}-{number}", kind.name) };
             for &class in &classes {
-                table.text(&instance.classes()[class].name)?.text(&name)?.end_row()?;
+                table
+                    .text(&instance.classes()[class].name)?
+                    .text(&name)?
+                    .text("true")?
+                    .end_row()?;
             }
         }
     }

@@ -50,7 +50,7 @@ impl<'a> Builder<'a> {
     /// The tables take a kilobyte for each group.
     pub(super) const GROUPS_MAX: usize = 20_000;
 
-    /// The prices of the items that fit one bin must add up to less than 2⁶³.
+    /// Shelves are valid at any prices. The bound needs those of a bin to add up to less than 2⁶².
     pub(super) fn new(
         rack: &'a Rack<'a>,
         prices: Vec<u64>,
@@ -97,13 +97,13 @@ impl<'a> Builder<'a> {
         for (&(group, count, weight), taken) in
             table.pieces.iter().zip(table.taken.chunks_mut(cells))
         {
-            let worth = (self.prices[group] * count) as i64;
+            let worth = self.prices[group].saturating_mul(count).min(1 << 62) as i64;
             before.copy_from_slice(&table.worth);
             for ((cell, taken), from) in
                 table.worth[weight..].iter_mut().zip(&mut taken[weight..]).zip(&before)
             {
-                *taken = from + worth > *cell;
-                *cell = (from + worth).max(*cell);
+                let with = from.wrapping_add(worth);
+                (*taken, *cell) = (with > *cell, with.max(*cell));
             }
         }
         table.fresh = true;
