@@ -39,7 +39,12 @@ impl Error {
     }
 
     pub(super) fn unreachable(address: &str, error: &(dyn std::error::Error + 'static)) -> Self {
-        Self::Unreachable { address: address.to_owned(), cause: root_cause(error) }
+        let mut cause = root_cause(error);
+        // What HTTP/2 makes of a TLS alert, or of an answer in HTTP/1.
+        if cause.contains("frame with invalid size") {
+            cause += " (is it the gRPC port, and does it need https://?)";
+        }
+        Self::Unreachable { address: address.to_owned(), cause }
     }
 
     /// A status has a source only if this side made it, from a fault of the connection.

@@ -1,6 +1,5 @@
 //! The accept path of both ports: the limit on connections, TLS, and the time-outs.
 
-use std::convert::Infallible;
 use std::io::ErrorKind;
 use std::pin::{Pin, pin};
 use std::sync::Arc;
@@ -121,8 +120,7 @@ impl Port {
             request.extensions_mut().insert(Arc::clone(&own));
             let token = request.headers_mut().get_mut(header::AUTHORIZATION);
             token.into_iter().for_each(|token| HeaderValue::set_sensitive(token, true));
-            let response = routes.clone().oneshot(request);
-            async { Ok::<_, Infallible>(response.await?) }
+            routes.clone().oneshot(request)
         });
         let ended = match self.protocol {
             Protocol::Grpc => {

@@ -15,8 +15,8 @@ use crate::daemon::registry::{check_pool_name, or_default};
 use crate::daemon::status::quoted;
 
 const TOKEN_BYTES_MIN: usize = 16;
-const FORM: &str = "each [[tokens]] table has name, role (\"read\", \"write\" or \"admin\"), \
-                    token or sha256, and optionally a list of pools";
+const FORM: &str = "expected TOML with [[tokens]] tables, each with name, role (\"read\", \
+                    \"write\" or \"admin\"), token or sha256, and optionally a list of pools";
 
 /// Each role may do all that the ones before it may.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Deserialize)]
@@ -153,11 +153,14 @@ pub(super) struct Tokens {
 impl Tokens {
     /// Reads a file. A token whose rights are as in `old` keeps its grant, and so its streams.
     pub fn new(file: &File, old: Option<&Self>) -> Result<Self, String> {
-        let (text, ..) = encoding_rs::UTF_8.decode(&file.bytes);
+        let (text, _, malformed) = encoding_rs::UTF_8.decode(&file.bytes);
         let fault_at = |offset: usize, cause: &str| {
             let line = 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
             file.fault(format!("line {line}: {cause}"))
         };
+        if let Some(offset) = text.find('\u{fffd}').filter(|_| malformed) {
+            return Err(fault_at(offset, "this is not UTF-8: save the file as UTF-8"));
+        }
         // A file with no `tokens` is refused: that is how one looks while it is being rewritten.
         let listed: Listed = toml::from_str(&text)
             .map_err(|error| fault_at(error.span().map_or(0, |span| span.start), FORM))?;

@@ -186,7 +186,8 @@ impl Cluster {
             if let Some(fault) = self.faults().get(pool) {
                 return Err(fault.clone());
             }
-            if timeout_at(deadline, changes.changed()).await.is_err() {
+            let changed = self.draining.run_until_cancelled(changes.changed());
+            if timeout_at(deadline, changed).await.is_err() {
                 return Err(Status::unavailable(format!("pool {pool:?} has no owner at present")));
             }
         }

@@ -80,7 +80,13 @@ async fn the_default_pool_keeps_its_stored_shape_unless_told_otherwise() {
 }
 
 #[test]
-fn the_config_for_kubernetes_is_valid_and_protected() {
-    let config = Config::from_toml(include_str!("../../../deploy/kubernetes/packd.toml")).unwrap();
-    assert!(config.access.tls_cert.is_some() && config.access.tokens.is_some());
+fn the_configs_for_kubernetes_are_valid_and_protected() {
+    for (text, is_cluster) in [
+        (include_str!("../../../deploy/kubernetes/packd.toml"), false),
+        (include_str!("../../../deploy/kubernetes-cluster/packd.toml"), true),
+    ] {
+        let config = Config::from_toml(text).unwrap();
+        assert!(config.access.tls_cert.is_some() && config.access.tokens.is_some());
+        assert_eq!(config.cluster.is_on(), is_cluster);
+    }
 }
