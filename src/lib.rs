@@ -9,6 +9,8 @@
 // Much of the core is crate-private and reached only from the daemon and the commands.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
+pub mod cutting;
+
 #[cfg(feature = "daemon")]
 pub mod daemon;
 

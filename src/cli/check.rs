@@ -7,20 +7,25 @@ use anyhow::{Result, bail};
 use clap::Args;
 
 use super::UsageError;
+use super::cut::{self, SawArguments};
 use super::input::{BinArguments, FileArguments, failure};
-use super::solve::{FleetArguments, headline, misfit, problems, read};
+use super::solve::{FleetArguments, assignment, headline, misfit, problems, read};
+use crate::cutting::Problem;
 use crate::formats::{Source, read_solutions};
 use crate::offline::ProblemKind;
 
 #[derive(Args)]
 pub(super) struct Arguments {
-    /// The items, as for solve
+    /// The items, as for solve or cut
     file: PathBuf,
-    /// The solution, in the JSON of solve --json; - is standard input
+    /// The solution, in the JSON of solve --json or cut --json; - is standard input
     solution: PathBuf,
     /// The problem that it solves
     #[arg(long, value_name = "KIND", default_value_t = ProblemKind::default().to_string(), value_parser = problems())]
     problem: String,
+    /// Check a plan of packd cut, for this problem
+    #[arg(long, value_name = "KIND", value_parser = cut::problem(), conflicts_with_all = ["problem", "overfill", "BinArguments", "FleetArguments"])]
+    cut: Option<Problem>,
     /// Let each bin and shelf exceed its limit by this share, such as 0.1, as the dual schemes do
     #[arg(long, value_name = "SHARE", default_value = "0", value_parser = millionths)]
     overfill: u64,
@@ -28,6 +33,8 @@ pub(super) struct Arguments {
     bins: BinArguments,
     #[command(flatten)]
     fleet: FleetArguments,
+    #[command(flatten)]
+    saw: SawArguments,
     #[command(flatten)]
     reading: FileArguments,
 }
@@ -40,6 +47,14 @@ fn millionths(text: &str) -> Result<u64, &'static str> {
 pub(super) fn run(arguments: Arguments) -> Result<()> {
     if arguments.file == Path::new("-") && arguments.solution == Path::new("-") {
         return Err(UsageError("only one of the two files can be standard input".into()).into());
+    }
+    let files = [arguments.file.as_path(), &arguments.solution];
+    if let Some(problem) = arguments.cut {
+        return cut::check(files, problem, &arguments.saw, &arguments.reading);
+    } else if arguments.saw.is_given() {
+        return Err(UsageError("sheets and cuts need --cut KIND, the plan's problem".into()).into());
+    } else if arguments.problem == assignment::NAME {
+        return assignment::check(files, &arguments.reading, &arguments.bins, &arguments.fleet);
     }
     let problem: ProblemKind = arguments.problem.parse()?;
     let instances =

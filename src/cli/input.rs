@@ -16,7 +16,7 @@ pub(super) struct FileArguments {
     /// Take a field from a column with another header, such as size=cpu_request
     #[arg(long = "column", value_name = "FIELD=HEADER")]
     columns: Vec<ColumnOption>,
-    /// csv, tsv, json, jsonl, bpplib, ccbp, orlib, setups, vector or knapsack [default: detected]
+    /// csv, tsv, json, jsonl, bpplib, ccbp, orlib, setups, vector, knapsack, gcut or gap [default: detected]
     #[arg(long)]
     format: Option<Format>,
     /// The encoding, such as windows-1251 or shift_jis [default: detected]

@@ -3,6 +3,7 @@
 mod check;
 mod cluster;
 mod credentials;
+mod cut;
 mod data;
 mod demo;
 mod generate;
@@ -34,6 +35,8 @@ enum Command {
     Replay(Box<replay::Arguments>),
     /// Pack a fixed set of items into the fewest bins, with a proved lower bound
     Solve(Box<solve::Arguments>),
+    /// Cut rectangles from sheets or a strip with a guillotine, with a proved bound
+    Cut(Box<cut::Arguments>),
     /// Verify a solution against its items and bins
     Check(Box<check::Arguments>),
     /// Write a generated trace as CSV: video-on-demand traffic, or a worst case
@@ -78,6 +81,7 @@ fn run(command: Command) -> anyhow::Result<()> {
         Command::Serve(arguments) => serve::run(arguments),
         Command::Replay(arguments) => replay::run(*arguments),
         Command::Solve(arguments) => solve::run(*arguments),
+        Command::Cut(arguments) => cut::run(*arguments),
         Command::Check(arguments) => check::run(*arguments),
         Command::Generate(arguments) => generate::run(arguments),
         Command::Remote(command) => remote::run(command),

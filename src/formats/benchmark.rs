@@ -19,23 +19,18 @@ pub(super) fn read(mut input: Input, options: &ReadOptions) -> Result<Vec<Draft>
         Some(format) => format,
         None => detect(&mut input, options.expects_values)?,
     };
-    if !options.columns.is_empty() {
-        let cause = format!("the {format} layout has no headers for --column to name");
-        return Err(ReadError::usage(input.name(), cause));
-    }
-    let mark = options.decimal_mark;
-    let mut words = Words { input, format, mark, text: String::new(), position: 0, line: 1 };
+    let mut words = Words::new(input, format, options)?;
     let mut drafts = match format {
         Format::Ccbp => vec![words.ccbp()?],
         Format::Orlib => words.orlib()?,
         Format::Setups => vec![words.setups()?],
         Format::Vector => vec![words.vector()?],
         Format::Knapsack => vec![words.knapsack()?],
+        Format::Gcut => return Err(words.error("this layout is for packd cut")),
+        Format::Gap => return Err(words.error("this layout is for --problem assignment")),
         _ => vec![words.bpplib()?],
     };
-    if let Some(extra) = words.next()?.map(quoted) {
-        return Err(words.error(format!("{extra} is more than the counts at the top announce")));
-    }
+    words.finish()?;
     if let Some(wanted) = &options.instance {
         drafts.retain(|draft| draft.name.as_ref() == Some(wanted));
     }
@@ -78,16 +73,51 @@ fn detect(input: &mut Input, expects_values: bool) -> Result<Format, ReadError> 
 }
 
 /// The words of a file, one at a time.
-struct Words {
+pub(super) struct Words {
     input: Input,
     format: Format,
     mark: Option<DecimalMark>,
     text: String,
     position: usize,
-    line: u64,
+    pub(super) line: u64,
 }
 
 impl Words {
+    pub(super) fn new(
+        input: Input,
+        format: Format,
+        options: &ReadOptions,
+    ) -> Result<Self, ReadError> {
+        if !options.columns.is_empty() {
+            let cause = format!("the {format} layout has no headers for --column to name");
+            return Err(ReadError::usage(input.name(), cause));
+        }
+        let mark = options.decimal_mark;
+        Ok(Self { input, format, mark, text: String::new(), position: 0, line: 1 })
+    }
+
+    pub(super) fn finish(&mut self) -> Result<(), ReadError> {
+        match self.next()?.map(quoted) {
+            Some(extra) => {
+                Err(self.error(format!("{extra} is more than the counts at the top announce")))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// Passes over the next word if it starts with a letter.
+    pub(super) fn skip_name(&mut self) -> Result<(), ReadError> {
+        if !self.at_end()? && self.text[self.position..].starts_with(char::is_alphabetic) {
+            self.next()?;
+        }
+        Ok(())
+    }
+
+    /// How many words the current line still has.
+    pub(super) fn left_on_line(&self) -> usize {
+        self.text[self.position..].split_whitespace().count()
+    }
+
     /// `n capacity`, then n sizes, or n lines of `size count`.
     fn bpplib(&mut self) -> Result<Draft, ReadError> {
         let count = self.whole("the number of items")?;
@@ -206,7 +236,7 @@ impl Words {
         Ok(Draft::new(bins, items))
     }
 
-    fn repeat<T>(
+    pub(super) fn repeat<T>(
         &mut self,
         count: u64,
         mut read: impl FnMut(&mut Self) -> Result<T, ReadError>,
@@ -223,13 +253,13 @@ impl Words {
         Ok(RawItem::new(self.line, size))
     }
 
-    fn whole(&mut self, what: &str) -> Result<u64, ReadError> {
+    pub(super) fn whole(&mut self, what: &str) -> Result<u64, ReadError> {
         let number = self.number(what)?;
         let whole = number.to_u64();
         whole.ok_or_else(|| self.error(format!("{what}, {number}, is too large or not whole")))
     }
 
-    fn number(&mut self, what: &str) -> Result<Decimal, ReadError> {
+    pub(super) fn number(&mut self, what: &str) -> Result<Decimal, ReadError> {
         self.expect(what)?;
         let mark = self.mark;
         let word = self.next()?.unwrap_or_default();
@@ -270,7 +300,7 @@ impl Words {
         Ok(false)
     }
 
-    fn error(&self, cause: impl std::fmt::Display) -> ReadError {
+    pub(super) fn error(&self, cause: impl std::fmt::Display) -> ReadError {
         self.input.error(self.line, format_args!("{cause} (read as --format {})", self.format))
     }
 }

@@ -6,6 +6,7 @@
 mod benchmark;
 mod bins;
 mod csv_writer;
+pub mod cutting;
 mod decimal;
 mod draft;
 mod error;
@@ -25,6 +26,7 @@ mod trace;
 pub use bins::{BinOptions, BinTypeOption, ResourceOption};
 pub use csv_writer::CsvWriter;
 pub use decimal::{Decimal, DecimalMark};
+pub(crate) use error::quoted;
 pub use error::{InvalidValue, ReadError};
 pub(crate) use input::Input;
 pub use input::Source;

@@ -48,6 +48,10 @@ pub enum Format {
     Vector,
     /// `items capacity`, then `value size` for each item.
     Knapsack,
+    /// Sheets and rectangles to cut, with values or with demands.
+    Gcut,
+    /// OR-Library's generalised assignment files: costs, sizes and capacities.
+    Gap,
 }
 
 impl Format {
@@ -63,6 +67,8 @@ impl Format {
         ("setups", Self::Setups),
         ("vector", Self::Vector),
         ("knapsack", Self::Knapsack),
+        ("gcut", Self::Gcut),
+        ("gap", Self::Gap),
     ];
 
     pub(crate) fn is_table(self) -> bool {

@@ -19,6 +19,11 @@ impl Scale {
         Decimal { digits: amount.into(), places: self.places }.trimmed()
     }
 
+    /// The scale of a product of two amounts.
+    pub(super) fn squared(self) -> Self {
+        Self { places: 2 * self.places }
+    }
+
     /// The user's number as a scaled amount; `None` if it is too fine or too large. Float noise
     /// is dropped only from a number that is too fine with it.
     pub fn apply(self, number: Decimal) -> Option<u64> {

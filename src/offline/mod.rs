@@ -2,14 +2,14 @@
 
 mod auto;
 mod bounds;
-mod certificate;
+pub(crate) mod certificate;
 mod greedy;
 mod guarantee;
-mod incumbent;
+pub(crate) mod incumbent;
 mod kind;
 mod knapsack;
 mod local;
-mod lp;
+pub(crate) mod lp;
 mod options;
 pub(crate) mod plan;
 mod problem;
@@ -19,7 +19,7 @@ mod selection;
 mod shelf;
 mod solve;
 mod stock;
-mod stop;
+pub(crate) mod stop;
 #[cfg(test)]
 pub(crate) mod testing;
 #[cfg(test)]

@@ -6,6 +6,7 @@ mod access;
 mod authority;
 #[cfg(feature = "etcd")]
 mod cluster;
+mod cut;
 mod daemon;
 mod data;
 mod demo;

@@ -1,5 +1,6 @@
 //! `packd solve`: packs a fixed set of items.
 
+pub(super) mod assignment;
 mod text;
 
 use std::fs::File;
@@ -16,7 +17,9 @@ pub(super) use self::text::headline;
 use self::text::describe;
 use super::UsageError;
 use super::input::{BinArguments, FileArguments, failure, print_notes};
-use crate::formats::{BinOptions, Decimal, NamedInstance, ReadOptions, Source, read_instances};
+use crate::formats::{
+    BinOptions, Decimal, NamedInstance, ReadOptions, Scale, Source, read_instances,
+};
 use crate::formats::{write_copies, write_solution, write_svg};
 use crate::offline::{Algorithm, Options, Outcome, ProblemKind, Progress, SolveError, Stop, solve};
 
@@ -79,7 +82,9 @@ pub(super) struct FleetArguments {
 
 /// The names that `--problem` takes. A problem with a model of its own is added here and in [`run`].
 pub(super) fn problems() -> PossibleValuesParser {
-    PossibleValuesParser::new(ProblemKind::ALL.iter().map(|problem| problem.name()))
+    PossibleValuesParser::new(
+        ProblemKind::ALL.iter().map(|problem| problem.name()).chain([assignment::NAME]),
+    )
 }
 
 fn algorithms() -> String {
@@ -87,10 +92,11 @@ fn algorithms() -> String {
         let names: Vec<_> = problem.algorithms().iter().map(|algorithm| algorithm.name()).collect();
         format!("\n{problem}: {}", names.join(", "))
     });
+    let lines = lines.chain([format!("\n{}: {}", assignment::NAME, assignment::ALGORITHMS)]);
     format!("How to solve it. auto searches and proves.{}", lines.collect::<String>())
 }
 
-fn seconds(text: &str) -> Result<Duration, &'static str> {
+pub(super) fn seconds(text: &str) -> Result<Duration, &'static str> {
     let seconds = text.parse::<f64>().ok().filter(|seconds| *seconds >= 0.0);
     let seconds = seconds.ok_or("give a number of seconds, such as 2.5, or inf for no limit")?;
     Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
@@ -119,7 +125,10 @@ pub(super) fn misfit(error: &SolveError, named: &NamedInstance) -> anyhow::Error
 }
 
 pub(super) fn run(arguments: Arguments) -> Result<()> {
-    solve_instances(arguments.problem.parse()?, &arguments)
+    match arguments.problem.as_str() {
+        assignment::NAME => assignment::run(&arguments),
+        problem => solve_instances(problem.parse()?, &arguments),
+    }
 }
 
 fn options(problem: ProblemKind, arguments: &Arguments) -> Result<Options, UsageError> {
@@ -179,7 +188,7 @@ fn solve_instances(problem: ProblemKind, arguments: &Arguments) -> Result<()> {
 }
 
 /// The first Ctrl-C cancels the condition, and a second ends the process.
-fn stop_on_interrupt() -> Result<Stop> {
+pub(super) fn stop_on_interrupt() -> Result<Stop> {
     let runtime = tokio::runtime::Builder::new_current_thread().enable_io().build()?;
     let stop = Stop::never();
     let shared = stop.clone();
@@ -194,6 +203,38 @@ fn stop_on_interrupt() -> Result<Stop> {
     Ok(stop)
 }
 
+/// The best so far, on one line of a terminal. Dropping it clears the line.
+pub(super) struct LiveLine {
+    live: bool,
+    seeks_value: bool,
+    scale: Scale,
+    started: Instant,
+}
+
+impl LiveLine {
+    pub(super) fn new(seeks_value: bool, scale: Scale) -> Self {
+        Self { live: std::io::stderr().is_terminal(), seeks_value, scale, started: Instant::now() }
+    }
+
+    pub(super) fn show(&self, best: u128, bound: u128) {
+        if self.live {
+            let (what, side) =
+                if self.seeks_value { ("value", "upper") } else { ("cost", "lower") };
+            let [best, bound] = [best, bound].map(|amount| self.scale.show(amount));
+            let seconds = self.started.elapsed().as_secs_f64();
+            eprint!("\r\x1b[K{what} {best}, {side} bound {bound}, since {seconds:.1} s");
+        }
+    }
+}
+
+impl Drop for LiveLine {
+    fn drop(&mut self) {
+        if self.live {
+            eprint!("\r\x1b[K");
+        }
+    }
+}
+
 fn search(
     named: &NamedInstance,
     options: &Options,
@@ -204,21 +245,15 @@ fn search(
     let deadline = started.checked_add(arguments.time_limit);
     let stop = deadline.into_iter().fold(interrupt.clone(), Stop::with_deadline);
 
-    let live = std::io::stderr().is_terminal();
-    let (what, side, scale) = match options.problem.seeks_value() {
-        true => ("value", "upper", named.units.value),
-        false => ("cost", "lower", named.units.cost),
-    };
-    let show = |amount| scale.show(amount);
+    let seeks_value = options.problem.seeks_value();
+    let line =
+        LiveLine::new(seeks_value, if seeks_value { named.units.value } else { named.units.cost });
     let result = solve(&named.instance, options, &stop, |progress: &Progress| {
-        if let Some(best) = progress.cost.or(progress.value).filter(|_| live) {
-            let (seconds, bound) = (started.elapsed().as_secs_f64(), show(progress.bound));
-            eprint!("\r\x1b[K{what} {}, {side} bound {bound}, since {seconds:.1} s", show(best));
+        if let Some(best) = progress.cost.or(progress.value) {
+            line.show(best, progress.bound);
         }
     });
-    if live {
-        eprint!("\r\x1b[K");
-    }
+    drop(line);
     result.map_err(|error| match error {
         SolveError::ItemFitsNoBin { group, .. } => {
             let (line, size) = (named.lines[group], named.units.size);
@@ -236,7 +271,7 @@ fn search(
     })
 }
 
-fn save(
+pub(super) fn save(
     path: Option<&Path>,
     write: impl FnOnce(&mut dyn Write) -> std::io::Result<()>,
 ) -> Result<()> {

@@ -42,7 +42,7 @@ pub(in crate::daemon) fn rule(path: &str) -> Option<Rule> {
         ("Planner", "ConfirmMove" | "FailMove") => (Write, Named),
         ("Planner", "Reoptimize" | "ApplyPlan" | "CancelPlan") => (Admin, Named),
 
-        ("Solver", "Solve" | "Cut") => (Write, Handler),
+        ("Solver", "Solve" | "Cut" | "Assign") => (Write, Handler),
 
         ("Cluster", "GetCluster") => (Read, All),
 

@@ -11,19 +11,24 @@ use tokio_util::sync::CancellationToken;
 use tonic::{Request, Response, Status};
 
 use super::{Reply, Service};
+use crate::cutting::assignment::assign;
+use crate::cutting::cut;
 use crate::daemon::reoptimizer::compute;
 use crate::daemon::status::shutting_down;
+use crate::daemon::wire::cutting as wire;
 use crate::daemon::wire::solver::{Task, entries, progress};
 use crate::offline::{Progress, Stop, solve};
 use crate::proto::solver_server::Solver;
-use crate::proto::{SolveRequest, SolveResponse};
+use crate::proto::{
+    AssignRequest, AssignResponse, CutRequest, CutResponse, SolveRequest, SolveResponse,
+};
 
 const DEFAULT_SECONDS: f64 = 10.0;
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(50);
 /// Progress goes only into an empty queue, which leaves room for the best so far and the end.
 const QUEUE_LENGTH: usize = 3;
 
-type Sender = mpsc::Sender<Result<SolveResponse, Status>>;
+type Responses<R> = BoxStream<'static, Result<R, Status>>;
 
 impl Service {
     /// Admits a search of so many entries for so many seconds, 0 meaning the default. Its thread
@@ -60,16 +65,65 @@ impl Service {
 
 #[tonic::async_trait]
 impl Solver for Service {
-    type SolveStream = BoxStream<'static, Result<SolveResponse, Status>>;
+    type SolveStream = Responses<SolveResponse>;
+    type CutStream = Responses<CutResponse>;
+    type AssignStream = Responses<AssignResponse>;
 
     async fn solve(&self, request: Request<SolveRequest>) -> Reply<Self::SolveStream> {
         let request = request.into_inner();
         let (permit, time) = self.admit_search(entries(&request), request.time_limit_seconds)?;
-        let place = self.admit_stream()?;
         let (task, permit) =
             compute(time, move |_| Task::read(&request).map(|task| (task, permit))).await??;
+        self.stream_search((permit, time), move |stop, latest: &Latest<SolveResponse>| {
+            let timed = |response| SolveResponse { seconds: latest.seconds(), ..response };
+            let listener = |&Progress { cost, value, bound, solution }: &Progress| {
+                let solution = solution.map(|solution| task.solution(solution));
+                let solution = solution.or_else(|| latest.take()?.solution);
+                latest.put(timed(SolveResponse { solution, ..progress(cost, value, bound) }));
+            };
+            let outcome = solve(&task.instance, &task.options, stop, listener);
+            outcome.map(|outcome| timed(task.result(&outcome))).map_err(|error| task.status(&error))
+        })
+    }
+
+    async fn cut(&self, request: Request<CutRequest>) -> Reply<Self::CutStream> {
+        let request = request.into_inner();
+        let entries = request.pieces.len() + request.sheets.len();
+        let admitted = self.admit_search(entries, request.time_limit_seconds)?;
+        let (instance, options) = wire::read_cut(request)?;
+        self.stream_search(admitted, move |stop, latest| {
+            let problem = instance.problem;
+            let listener = |now| latest.put(wire::cut_progress(problem, now, latest.seconds()));
+            let outcome = cut(&instance, &options, stop, listener).map_err(wire::status)?;
+            Ok(wire::cut_result(problem, outcome, latest.seconds()))
+        })
+    }
+
+    async fn assign(&self, request: Request<AssignRequest>) -> Reply<Self::AssignStream> {
+        let request = request.into_inner();
+        let choices: usize = request.items.iter().map(|item| item.choices.len().max(1)).sum();
+        let admitted =
+            self.admit_search(choices + request.capacities.len(), request.time_limit_seconds)?;
+        let (instance, algorithm) = wire::read_assign(request)?;
+        self.stream_search(admitted, move |stop, latest| {
+            let costs = instance.costs;
+            let listener = |now| latest.put(wire::assign_progress(costs, now, latest.seconds()));
+            let outcome = assign(&instance, algorithm, stop, listener).map_err(wire::status)?;
+            Ok(wire::assign_result(costs, outcome, latest.seconds()))
+        })
+    }
+}
+
+impl Service {
+    /// Starts an admitted search. `work` puts its progress in the [`Latest`], and returns the end.
+    fn stream_search<R: Send + 'static>(
+        &self,
+        (permit, time): (OwnedSemaphorePermit, Duration),
+        work: impl FnOnce(&Stop, &Latest<R>) -> Result<R, Status> + Send + 'static,
+    ) -> Reply<Responses<R>> {
+        let place = self.admit_stream()?;
         let (sender, responses) = mpsc::channel(QUEUE_LENGTH);
-        tokio::spawn(search(task, time, permit, sender, self.0.context().draining.clone()));
+        tokio::spawn(search(work, time, permit, sender, self.0.context().draining.clone()));
         let responses = ReceiverStream::new(responses).inspect(move |_| {
             let _kept_while_the_stream_lives = &place;
         });
@@ -90,46 +144,40 @@ fn lower_priority() {
 }
 
 /// The one message that the reader has not been sent yet. Each improvement replaces it.
-#[derive(Default)]
-struct Latest(Mutex<Option<SolveResponse>>);
+struct Latest<R> {
+    waiting: Mutex<Option<R>>,
+    began: Instant,
+}
 
-impl Latest {
-    fn take(&self) -> Option<SolveResponse> {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).take()
+impl<R> Latest<R> {
+    fn take(&self) -> Option<R> {
+        self.waiting.lock().unwrap_or_else(PoisonError::into_inner).take()
     }
 
-    fn put(&self, mut response: SolveResponse) {
-        let mut waiting = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        response.solution = response.solution.or_else(|| waiting.take()?.solution);
-        *waiting = Some(response);
+    fn put(&self, response: R) {
+        *self.waiting.lock().unwrap_or_else(PoisonError::into_inner) = Some(response);
+    }
+
+    fn seconds(&self) -> f64 {
+        self.began.elapsed().as_secs_f64()
     }
 }
 
 /// Runs a search to its end without ever waiting for the reader. Returning drops the computation,
 /// which stops its thread.
-async fn search(
-    task: Task,
+async fn search<R: Send + 'static>(
+    work: impl FnOnce(&Stop, &Latest<R>) -> Result<R, Status> + Send + 'static,
     time: Duration,
     permit: OwnedSemaphorePermit,
-    sender: Sender,
+    sender: mpsc::Sender<Result<R, Status>>,
     draining: CancellationToken,
 ) {
-    let (began, latest) = (Instant::now(), Arc::new(Latest::default()));
+    let latest = Arc::new(Latest { waiting: Mutex::new(None), began: Instant::now() });
     let shared = Arc::clone(&latest);
     let work = move |stop: &Stop| {
         let _permit = permit;
         lower_priority();
-        let timed = |response| SolveResponse { seconds: began.elapsed().as_secs_f64(), ..response };
-        let outcome = solve(
-            &task.instance,
-            &task.options,
-            stop,
-            |&Progress { cost, value, bound, solution }| {
-                let solution = solution.map(|solution| task.solution(solution));
-                shared.put(timed(SolveResponse { solution, ..progress(cost, value, bound) }));
-            },
-        );
-        outcome.map(|outcome| timed(task.result(&outcome))).map_err(|error| task.status(&error))
+        work(stop, &shared)
     };
     let send_latest = || latest.take().map(|response| sender.try_send(Ok(response)).is_ok());
     let report = async {

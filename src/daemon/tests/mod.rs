@@ -3,6 +3,7 @@
 mod access;
 mod config;
 mod connections;
+mod cutting;
 mod durability;
 mod fleet;
 mod mirror;

@@ -4,6 +4,7 @@
 //! so its present config names the resources of its whole history.
 
 pub(super) mod config;
+pub(super) mod cutting;
 pub(super) mod events;
 pub(super) mod fleet;
 pub(super) mod items;

@@ -1,8 +1,8 @@
 //! Solutions as JSON and as pictures, in the units of the instance's file.
 
 mod copies;
-mod read;
-mod svg;
+pub(super) mod read;
+pub(super) mod svg;
 #[cfg(test)]
 mod tests;
 mod write;

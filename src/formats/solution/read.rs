@@ -14,7 +14,7 @@ use crate::model::{ItemGroup, Pattern, Solution};
 /// A name or a number, which the file may give with or without quotes.
 #[derive(Deserialize)]
 #[serde(try_from = "Box<RawValue>")]
-struct Word(String);
+pub(in crate::formats) struct Word(pub String);
 
 impl TryFrom<Box<RawValue>> for Word {
     type Error = String;
@@ -32,15 +32,15 @@ impl TryFrom<Box<RawValue>> for Word {
 }
 
 impl Word {
-    fn number(&self, what: &str) -> Result<Decimal, String> {
+    pub(in crate::formats) fn number(&self, what: &str) -> Result<Decimal, String> {
         self.0.parse().map_err(|error| format!("{what} {error}"))
     }
 
-    fn amount(&self, what: &str, scale: Scale) -> Result<u64, String> {
+    pub(in crate::formats) fn amount(&self, what: &str, scale: Scale) -> Result<u64, String> {
         scale.convert(what, self.number(what)?)
     }
 
-    fn whole(&self, what: &str) -> Result<u64, String> {
+    pub(in crate::formats) fn whole(&self, what: &str) -> Result<u64, String> {
         self.amount(what, Scale::default())
     }
 }
@@ -93,14 +93,8 @@ pub fn read_solutions(
     source: Source,
     instances: &[NamedInstance],
 ) -> Result<Vec<Solution>, ReadError> {
-    let mut input = Input::open(source, None)?;
-    let (mut text, mut piece, mut line) = (String::new(), String::new(), 1);
-    while let Some(number) = input.read_line(&mut piece)? {
-        text.extend((line..number).map(|_| '\n'));
-        text += &piece;
-        line = number;
-    }
-    let fail = |cause: String| ReadError::new(input.name(), None, cause);
+    let (name, text) = read_text(source)?;
+    let fail = |cause: String| ReadError::new(&name, None, cause);
     let documents = serde_json::Deserializer::from_str(&text).into_iter::<Document>();
     let documents: Result<Vec<_>, _> = documents.collect();
     let documents = documents.map_err(|error| fail(format!("not a solution in JSON: {error}")))?;
@@ -116,6 +110,18 @@ pub fn read_solutions(
         Matcher::new(named).solution(document)
     });
     solutions.collect::<Result<_, _>>().map_err(fail)
+}
+
+/// The name of a file and all its text, with each line where it was.
+pub(in crate::formats) fn read_text(source: Source) -> Result<(String, String), ReadError> {
+    let mut input = Input::open(source, None)?;
+    let (mut text, mut piece, mut line) = (String::new(), String::new(), 1);
+    while let Some(number) = input.read_line(&mut piece)? {
+        text.extend((line..number).map(|_| '\n'));
+        text += &piece;
+        line = number;
+    }
+    Ok((input.name().to_owned(), text))
 }
 
 /// Finds the groups that a file's items stand for.

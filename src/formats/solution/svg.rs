@@ -133,7 +133,7 @@ impl<W: Write> Bar<'_, W> {
 }
 
 /// Hues a golden angle apart keep neighbouring classes distinct, however many there are.
-fn colour(class: Option<usize>, brightness: f64) -> String {
+pub(in crate::formats) fn colour(class: Option<usize>, brightness: f64) -> String {
     let channel = |phase: f64| {
         let hue = class.map(|class| (class as f64 * 137.508 + phase).to_radians());
         ((195.0 + 55.0 * hue.map_or(0.0, f64::cos)) * brightness) as u8
@@ -142,7 +142,7 @@ fn colour(class: Option<usize>, brightness: f64) -> String {
 }
 
 /// Text for an XML element. Characters that XML forbids are replaced.
-fn escape(text: &str) -> String {
+pub(in crate::formats) fn escape(text: &str) -> String {
     let forbidden = |c: char| c.is_control() || matches!(c, '\u{FFFE}' | '\u{FFFF}');
     let text = text.replace(forbidden, "\u{FFFD}");
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;")
