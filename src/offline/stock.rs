@@ -126,7 +126,8 @@ mod tests {
             items.sort_by_key(|&group| std::cmp::Reverse(size(group)));
         }
         // Each bin has a load, a type of item, and contents.
-        let mut bins: Vec<(u64, u64, Vec<(usize, u64)>)> = Vec::new();
+        type Contents = Vec<(usize, u64)>;
+        let mut bins: Vec<(u64, u64, Contents)> = Vec::new();
         for group in items {
             let kind = (1..HARMONIC_TYPES).find(|k| size(group) * (k + 1) > capacity).unwrap_or(0);
             let fits = |at: &usize| bins[*at].0 + size(group) <= capacity;

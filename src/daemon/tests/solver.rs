@@ -95,7 +95,8 @@ async fn every_algorithm_of_every_problem_is_served() {
 #[tokio::test]
 async fn a_bad_request_is_refused_with_its_cause() {
     let rig = Rig::new(ONE_AT_A_TIME).await;
-    let faults: [(fn(&mut SolveRequest), Code, &str); 10] = [
+    type Spoil = fn(&mut SolveRequest);
+    let faults: [(Spoil, Code, &str); 10] = [
         (|r| r.time_limit_seconds = 601.0, Code::InvalidArgument, "from 0 to 600"),
         (|r| r.time_limit_seconds = f64::NAN, Code::InvalidArgument, "from 0 to 600"),
         (|r| r.items = vec![r.items[0].clone(); 500], Code::InvalidArgument, "limit is 500"),
