@@ -44,6 +44,7 @@ impl FileArguments {
             date_order,
             instance,
             expects_values: false,
+            own_class_only: false,
         }
     }
 }

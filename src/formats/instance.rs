@@ -57,7 +57,14 @@ pub fn read_instances(
     let (file, drafts) = match ItemFile::open(source, options, bins)? {
         ItemFile::Benchmark(file, drafts) => (file, drafts),
         ItemFile::Table(mut table, bins) => {
-            let draft = read_table(&mut table, *bins, &mut notes)?;
+            let mut draft = read_table(&mut table, *bins, &mut notes)?;
+            let choosy = draft.items.iter_mut().filter(|_| options.own_class_only);
+            if choosy.filter_map(|item| item.other_classes.take()).count() > 0 {
+                notes.push(format!(
+                    "{}: each item keeps to its own class; only the knapsacks choose among others",
+                    table.name()
+                ));
+            }
             (table.name().to_owned(), vec![draft])
         }
     };

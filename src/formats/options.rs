@@ -24,6 +24,8 @@ pub struct ReadOptions {
     pub instance: Option<String>,
     /// Whether items are expected to have values, which settles lines of two numbers as a knapsack.
     pub expects_values: bool,
+    /// Keeps each item to its own class, for a problem that does not choose among alternatives.
+    pub own_class_only: bool,
 }
 
 /// The layout of a file.

@@ -132,7 +132,6 @@ impl ProblemKind {
 
     fn lack(self, instance: &Instance) -> Option<&'static str> {
         let (groups, types) = (instance.groups(), instance.bin_types());
-        let takes_choices = matches!(self, Self::Knapsack | Self::MultiKnapsack);
         let one_bin = types.len() == 1 && types[0].limit.is_none_or(|limit| limit == 1);
         let only_sizes = || {
             let problem = Problem::new(instance);
@@ -149,7 +148,9 @@ impl ProblemKind {
             _ if !self.has_shelves() && instance.shelves().is_some() => {
                 "bins without shelves; use shelf-packing or shelf-knapsack"
             }
-            _ if !takes_choices && groups.iter().any(|group| group.has_other_classes()) => {
+            _ if !self.chooses_classes()
+                && groups.iter().any(|group| group.has_other_classes()) =>
+            {
                 "one class for each item; only knapsack and multi-knapsack choose among classes"
             }
             Self::Knapsack if !one_bin => "one bin; use multi-knapsack",
@@ -171,6 +172,11 @@ impl ProblemKind {
             }
             _ => return None,
         })
+    }
+
+    /// Whether an item may be held as one of its alternative classes.
+    pub(crate) fn chooses_classes(self) -> bool {
+        matches!(self, Self::Knapsack | Self::MultiKnapsack)
     }
 }
 

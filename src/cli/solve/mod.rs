@@ -110,7 +110,11 @@ pub(super) fn read(
     bins: &BinArguments,
     fleet: &FleetArguments,
 ) -> Result<Vec<NamedInstance>> {
-    let options = ReadOptions { expects_values: problem.seeks_value(), ..reading.options() };
+    let options = ReadOptions {
+        expects_values: problem.seeks_value(),
+        own_class_only: !problem.chooses_classes(),
+        ..reading.options()
+    };
     let FleetArguments { limit, shelf_max, shelf_min, divider } = *fleet;
     let bins = BinOptions { limit, shelf_max, shelf_min, divider, ..bins.options(&options)? };
     let read = read_instances(Source::path(file), &options, &bins).map_err(failure)?;
