@@ -119,9 +119,12 @@ fn main() -> Result<()> {
     for (name, text, arguments) in CASES.iter().filter(|case| case.0.contains(&word)) {
         let [small, large] = SIZES.map(|items| {
             std::fs::write(&file, text(items))?;
-            measure(&file, *arguments).context(*name)
+            measure(&file, *arguments).inspect_err(|error| eprintln!("{error}"))
         });
-        let (small, [seconds, megabytes]) = (small?, large?);
+        let (Ok(small), Ok([seconds, megabytes])) = (small, large) else {
+            println!("{name:18}    failed");
+            continue;
+        };
         println!(
             "{name:18}{seconds:10.2}{:8.1}{megabytes:10.0}{:8.1}",
             seconds / small[0],
