@@ -10,6 +10,10 @@ use packd::workload::{Event, Zipf};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+/// As in the daemon. It asks for huge pages, which matter to a large pool.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const SMALL: u64 = 20_000;
 const LARGE: u64 = 2_000_000;
 const BINS_FOR_SCANNING: u32 = 10_000;

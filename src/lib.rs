@@ -14,6 +14,8 @@ pub mod cutting;
 #[cfg(feature = "daemon")]
 pub mod daemon;
 
+mod forest;
+
 pub mod formats;
 
 #[cfg(any(test, fuzzing))]

@@ -15,6 +15,15 @@ use super::{Bin, BinKey, ClassKey, Need, Opening, Packing, RuleSettings};
 struct Listing<R> {
     entry: Entry<R>,
     has_free_slot: bool,
+    /// Whether its copies have the entry too. While it has a free slot they need not, since the
+    /// search of bins finds it. But taking the entry away is work, so that waits until it changes.
+    lists_copies: bool,
+}
+
+impl<R> Listing<R> {
+    fn of_copies(self) -> Option<Entry<R>> {
+        self.lists_copies.then_some(self.entry)
+    }
 }
 
 pub(super) struct Fit<R> {
@@ -47,12 +56,16 @@ impl<R: Room> Fit<R> {
         }
     }
 
-    fn listing(&self, bin: &Bin) -> Listing<R> {
+    fn listing(&self, bin: &Bin, old: Option<Listing<R>>) -> Listing<R> {
         let best_fit = self.settings.policy.prefers_fullest();
         let score = if best_fit { bin.room() } else { self.settings.group_of_bin(bin).into() };
         let room = R::offered(bin, bin.room().min(self.size_max));
         let entry = Entry { rank: Rank { score, order: bin.order }, room };
-        Listing { entry, has_free_slot: bin.has_free_slot() }
+        let has_free_slot = bin.has_free_slot();
+        let lists_copies = !has_free_slot
+            || self.has_class_demands
+            || old.and_then(Listing::of_copies) == Some(entry);
+        Listing { entry, has_free_slot, lists_copies }
     }
 
     fn query(&self, size: u64, room: R) -> Query<R> {
@@ -64,17 +77,16 @@ impl<R: Room> Fit<R> {
     }
 
     pub fn relist(&mut self, packing: &Packing, key: BinKey) {
-        let bin = packing.bin(key);
-        let new = bin.accepting.then(|| self.listing(bin));
-        let old = std::mem::replace(grown(&mut self.listings, key.0), new);
+        let (bin, old) = (packing.bin(key), *grown(&mut self.listings, key.0));
+        let new = bin.accepting.then(|| self.listing(bin, old));
         if old == new {
             return;
         }
-        let either = |free| [old, new].iter().flatten().any(|one| one.has_free_slot == free);
-        if either(true) {
+        self.listings[key.0 as usize] = new;
+        if [old, new].iter().flatten().any(|one| one.has_free_slot) {
             self.with_free_slot.touch(key);
         }
-        if either(false) || self.has_class_demands {
+        if old.and_then(Listing::of_copies) != new.and_then(Listing::of_copies) {
             self.copies.touch(key);
         }
         self.all.touch(key);
@@ -89,7 +101,6 @@ impl<R: Room> Fit<R> {
         self.size_max = size.checked_next_power_of_two().unwrap_or(u64::MAX).max(self.size_max);
         self.has_class_demands |= has_class_demand;
         for (bin, _) in packing.accepting_bins() {
-            self.copies.touch(bin);
             self.relist(packing, bin);
         }
     }
@@ -129,10 +140,7 @@ impl<R: Room> Fit<R> {
             return with_slot.map(|(_, bin)| bin);
         }
         beside.score_max = with_slot.map_or(beside.score_max, |(rank, _)| rank.score);
-        let entry = |_, bin: BinKey| {
-            let listing = (*self.listings.get(bin.0 as usize)?)?;
-            (self.has_class_demands || !listing.has_free_slot).then_some(listing.entry)
-        };
+        let entry = |_, bin: BinKey| (*self.listings.get(bin.0 as usize)?)?.of_copies();
         let fits = |bin| packing.fits_beside_copy(bin, need);
         let with_copy = self.copies.first(packing, need.class, &beside, entry, fits);
         with_slot.into_iter().chain(with_copy).min().map(|(_, bin)| bin)

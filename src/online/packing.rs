@@ -5,6 +5,10 @@ use smallvec::SmallVec;
 
 use crate::model::{Demand, Resources, Shape};
 
+/// A class's first copies are found by a scan of its list, which a decision has just read anyway.
+/// A table would cost a large pool two more trips to memory.
+const COPIES_SCANNED: usize = if cfg!(test) { 2 } else { 16 };
+
 /// A bin's place in the packing. Keys are dense and are used again after a bin goes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct BinKey(pub u32);
@@ -119,14 +123,23 @@ impl Bin {
     }
 }
 
+/// One cache line.
 #[derive(Clone, Debug, Default)]
+#[repr(align(64))]
 pub(crate) struct Class {
     /// The sizes of its items in all bins. A moving item counts at both ends.
     pub load: u128,
-    /// In no particular order.
-    pub copies: SmallVec<[CopyKey; 4]>,
+    /// Each with its bin, in no particular order.
+    pub copies: SmallVec<[(CopyKey, BinKey); 4]>,
     /// What each copy takes of its bin.
     pub demand: Option<Box<Demand>>,
+}
+
+impl Class {
+    /// The bins that hold it.
+    pub fn hosts(&self) -> impl Iterator<Item = BinKey> {
+        self.copies.iter().map(|&(_, bin)| bin)
+    }
 }
 
 /// A class present in a bin: it has items there, or it is pinned there.
@@ -161,7 +174,8 @@ pub(crate) struct Packing {
     classes: Vec<Class>,
     copies: Vec<ClassCopy>,
     free_copies: Vec<CopyKey>,
-    copy_by_place: HashMap<(BinKey, ClassKey), CopyKey>,
+    /// The copies that come after the first `COPIES_SCANNED` of their class.
+    later_copies: HashMap<(BinKey, ClassKey), CopyKey>,
     totals: Totals,
 }
 
@@ -172,7 +186,7 @@ impl Default for Packing {
             classes: vec![Class::default()],
             copies: Vec::new(),
             free_copies: Vec::new(),
-            copy_by_place: HashMap::default(),
+            later_copies: HashMap::default(),
             totals: Totals::default(),
         }
     }
@@ -201,7 +215,12 @@ impl Packing {
     }
 
     pub fn find_copy(&self, bin: BinKey, class: ClassKey) -> Option<CopyKey> {
-        self.copy_by_place.get(&(bin, class)).copied()
+        let copies = &self.classes.get(class.0 as usize)?.copies;
+        match copies.iter().take(COPIES_SCANNED).find(|&&(_, host)| host == bin) {
+            Some(&(copy, _)) => Some(copy),
+            None if copies.len() > COPIES_SCANNED => self.later_copies.get(&(bin, class)).copied(),
+            None => None,
+        }
     }
 
     pub fn class_demand(&self, class: ClassKey) -> &Demand {
@@ -268,8 +287,8 @@ impl Packing {
             self.classes.resize_with(index + 1, Class::default);
         }
         let class = &mut self.classes[index];
-        for copy in &class.copies {
-            let bin = &mut self.bins[self.copies[copy.0 as usize].bin.0 as usize];
+        for host in class.hosts() {
+            let bin = &mut self.bins[host.0 as usize];
             if let Some(old) = &class.demand {
                 bin.refund(old.size, Some(&old.resources));
             }
@@ -300,13 +319,15 @@ impl Packing {
         }
         host.copies.push(key);
         self.totals.classes += u64::from(of.copies.is_empty());
-        of.copies.push(key);
+        of.copies.push((key, bin));
         self.totals.slots_used += u64::from(class != ClassKey::NONE);
         host.slots_used += u32::from(class != ClassKey::NONE);
         if let Some(demand) = &of.demand {
             host.charge(demand.size, Some(&demand.resources));
         }
-        self.copy_by_place.insert((bin, class), key);
+        if of.copies.len() > COPIES_SCANNED {
+            self.later_copies.insert((bin, class), key);
+        }
         (key, true)
     }
 
@@ -322,8 +343,14 @@ impl Packing {
         if let Some(moved) = host.copies.get(copy.place_in_bin as usize) {
             self.copies[moved.0 as usize].place_in_bin = copy.place_in_bin;
         }
+        if of.copies.len() > COPIES_SCANNED {
+            // The last copy takes this one's place.
+            let is_later = copy.place_in_class as usize >= COPIES_SCANNED;
+            let leaver = if is_later { copy.bin } else { of.copies[of.copies.len() - 1].1 };
+            self.later_copies.remove(&(leaver, copy.class));
+        }
         of.copies.swap_remove(copy.place_in_class as usize);
-        if let Some(moved) = of.copies.get(copy.place_in_class as usize) {
+        if let Some((moved, _)) = of.copies.get(copy.place_in_class as usize) {
             self.copies[moved.0 as usize].place_in_class = copy.place_in_class;
         }
         self.totals.classes -= u64::from(of.copies.is_empty());
@@ -332,7 +359,6 @@ impl Packing {
         if let Some(demand) = &of.demand {
             host.refund(demand.size, Some(&demand.resources));
         }
-        self.copy_by_place.remove(&(copy.bin, copy.class));
         self.free_copies.push(key);
         true
     }

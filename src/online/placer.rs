@@ -115,7 +115,7 @@ impl Placer {
 
     /// Changes a class's demand. Every bin that holds the class must have room for the new one.
     pub fn set_class_demand(&mut self, class: ClassKey, demand: &Demand) {
-        let hosts = self.packing.class(class).copies.iter().map(|&key| self.packing.copy(key).bin);
+        let hosts = self.packing.class(class).hosts();
         let accepting: Vec<_> = hosts.filter(|&bin| self.packing.bin(bin).accepting).collect();
         accepting.iter().for_each(|&bin| self.set_accepting(bin, false));
         self.packing.set_class_demand(class, demand);

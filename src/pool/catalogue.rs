@@ -49,7 +49,7 @@ impl Pool {
             room
         };
         let mut drops = Vec::new();
-        for bin in packing.class(class).copies.iter().map(|&copy| packing.copy(copy).bin) {
+        for bin in packing.class(class).hosts() {
             let room = room_with(bin, true);
             if room.is_short() {
                 let (bin, class) = (self.bin_name(bin), self.class_name(class));

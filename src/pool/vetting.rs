@@ -93,7 +93,7 @@ impl Pool {
         let (Some(class), packing) = (self.find_class(name), self.placer.packing()) else {
             return Ok(());
         };
-        let mut bins = packing.class(class).copies.iter().map(|&copy| packing.copy(copy).bin);
+        let mut bins = packing.class(class).hosts();
         let overflows = bins.any(|bin| {
             let mut room = self.room_in(bin, &packing.bin(bin).shape());
             room.charge(packing.class_demand(class), -1);

@@ -217,8 +217,7 @@ impl<'a> Reader<'a> {
 
     fn class(self, key: ClassKey) -> ClassInfo {
         let record = &self.state.classes[key.0];
-        let present =
-            self.packing.class(key).copies.iter().map(|&copy| self.packing.copy(copy).bin);
+        let present = self.packing.class(key).hosts();
         let bins = present.chain(record.idle_in.iter().copied());
         let mut copies: Vec<_> = bins.map(|bin| self.copy(bin, key)).collect();
         copies.sort_unstable_by(|one, other| one.bin.cmp(&other.bin));

@@ -9,7 +9,7 @@ use super::reserve::Reserve;
 use super::search::{AnyFit, Search};
 use super::traffic::{Traffic, float};
 use crate::model::Resources;
-use crate::online::index::{BinIndex, CopyIndex, Entry, Query, Rank, Room, grown};
+use crate::online::index::{BinIndex, CopyIndex, Entry, Query, Rank, Room, Summary, grown};
 use crate::online::rule::Change;
 use crate::online::{Bin, BinKey, ClassKey, CopyKey, Need, Packing, Policy, RuleSettings};
 
@@ -46,8 +46,6 @@ struct Offer<R> {
 }
 
 impl<R: Room> Room for Offer<R> {
-    const EMPTY: Self = Self { room: R::EMPTY, spare: i32::MIN };
-
     fn offered(bin: &Bin, size: u64) -> Self {
         Self { room: R::offered(bin, size), ..Self::EMPTY }
     }
@@ -55,6 +53,10 @@ impl<R: Room> Room for Offer<R> {
     fn asked(size: u64, resources: [Option<&Resources>; 2]) -> Self {
         Self { room: R::asked(size, resources), ..Self::EMPTY }
     }
+}
+
+impl<R: Summary> Summary for Offer<R> {
+    const EMPTY: Self = Self { room: R::EMPTY, spare: i32::MIN };
 
     fn merge(self, other: &Self) -> Self {
         Self { room: self.room.merge(&other.room), spare: self.spare.max(other.spare) }

@@ -1,7 +1,7 @@
 //! Bins in a policy's order.
 
-use super::forest::{Forest, Tree};
 use super::{Entry, Query, Rank, Room, grown};
+use crate::forest::{Forest, Tree};
 use crate::online::BinKey;
 
 /// An index that is never searched costs only its marks.

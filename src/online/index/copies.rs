@@ -1,19 +1,39 @@
 //! The copies of each class in a policy's order.
 
-use super::forest::{Forest, Tree};
 use super::{Entry, Query, Rank, Room, grown};
+use crate::forest::{Forest, Tree};
 use crate::online::rule::Change;
 use crate::online::{BinKey, ClassKey, CopyKey, Packing};
 
 /// A class with more copies than this gets a tree when it is next searched. Fewer are scanned.
-const COPIES_SCANNED_MAX: usize = if cfg!(test) { 4 } else { 12 };
+const COPIES_SCANNED_MAX: usize = if cfg!(test) { 4 } else { 32 };
 /// A class gives its tree up when it is down to this many copies.
 const COPIES_AT_RELEASE: usize = COPIES_SCANNED_MAX / 3;
+
+/// About how many copies can be scanned in the time that it takes to update one entry.
+const SCANS_PER_UPDATE: usize = if cfg!(test) { 2 } else { 16 };
+/// The scans of a class pay for one update of its tree when they have cost this many times as much.
+const PATIENCE: usize = if cfg!(test) { 1 } else { 8 };
 
 #[derive(Default)]
 struct IndexedClass {
     tree: Tree,
     stale: Vec<CopyKey>,
+    /// How many copies have been scanned since the tree was last brought up to date.
+    scanned: usize,
+}
+
+impl IndexedClass {
+    /// Whether to bring the tree up to date for a search, or else to scan the copies.
+    ///
+    /// A class with few items in each bin finds most of its entries stale at every search, and is
+    /// better scanned. Now and then the tree gets another chance, for a small share of the cost.
+    fn prefers_tree(&mut self, copies: usize) -> bool {
+        let cost = self.stale.len() * SCANS_PER_UPDATE;
+        let prefers = cost <= copies || cost * PATIENCE <= self.scanned;
+        self.scanned = if prefers { 0 } else { self.scanned + copies };
+        prefers
+    }
 }
 
 /// Which list a copy is on, and where.
@@ -72,7 +92,7 @@ impl<R: Room> CopyIndex<R> {
         self.forget(place, change.copy, change.bin);
         let left = &packing.class(change.class).copies;
         if left.len() <= COPIES_AT_RELEASE {
-            left.iter().for_each(|&copy| self.forget(place, copy, packing.copy(copy).bin));
+            left.iter().for_each(|&(copy, bin)| self.forget(place, copy, bin));
             self.indexed[place as usize] = IndexedClass::default();
             self.places[change.class.0 as usize] = None;
             self.free_places.push(place);
@@ -90,18 +110,23 @@ impl<R: Room> CopyIndex<R> {
     ) -> Option<(Rank, BinKey)> {
         let copies = &packing.class(class).copies;
         let place = match self.place(class) {
-            Some(place) => place,
-            None if copies.len() > COPIES_SCANNED_MAX => self.begin_tree(class, copies),
-            None => {
-                let allowed = copies.iter().filter_map(|&copy| {
-                    let bin = packing.copy(copy).bin;
-                    let entry = entry(copy, bin).filter(|entry| query.allows(entry))?;
-                    accept(bin).then_some((entry.rank, bin))
-                });
-                return allowed.min_by_key(|&(rank, _)| rank);
-            }
+            None if copies.len() > COPIES_SCANNED_MAX => Some(self.begin_tree(class, copies)),
+            place => place,
         };
-        let IndexedClass { tree, stale } = &mut self.indexed[place as usize];
+        let place = place.filter(|&at| self.indexed[at as usize].prefers_tree(copies.len()));
+        let Some(place) = place else {
+            let mut best = None;
+            for &(copy, bin) in copies {
+                if let Some(entry) = entry(copy, bin).filter(|entry| query.allows(entry))
+                    && best.is_none_or(|(rank, _)| entry.rank < rank)
+                    && accept(bin)
+                {
+                    best = Some((entry.rank, bin));
+                }
+            }
+            return best;
+        };
+        let IndexedClass { tree, stale, .. } = &mut self.indexed[place as usize];
         while let Some(key) = stale.pop() {
             let copy = packing.copy(key);
             self.forest.set(tree, key.0, entry(key, copy.bin));
@@ -118,11 +143,11 @@ impl<R: Room> CopyIndex<R> {
         *self.places.get(class.0 as usize)?
     }
 
-    fn begin_tree(&mut self, class: ClassKey, copies: &[CopyKey]) -> u32 {
+    fn begin_tree(&mut self, class: ClassKey, copies: &[(CopyKey, BinKey)]) -> u32 {
         let place = self.free_places.pop().unwrap_or(self.indexed.len() as u32);
         grown(&mut self.indexed, place);
         *grown(&mut self.places, class.0) = Some(place);
-        copies.iter().for_each(|&copy| self.enlist(place, copy));
+        copies.iter().for_each(|&(copy, _)| self.enlist(place, copy));
         place
     }
 

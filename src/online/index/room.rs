@@ -1,43 +1,26 @@
 //! Summaries of free room, by which a search skips whole subtrees.
 
+use super::Summary;
 use crate::model::{RESOURCES_MAX, Resources};
 use crate::online::Bin;
 
-/// The free room of a bin or a group of bins, or the room that an item asks for.
-pub(in crate::online) trait Room: Copy + PartialEq + Send + 'static {
-    /// The summary of no bins.
-    const EMPTY: Self;
-
+/// A summary that is made from a pool's bins and items.
+pub(in crate::online) trait Room: Summary {
     /// The bin's resources, with `size` standing for its free capacity.
     fn offered(bin: &Bin, size: u64) -> Self;
 
     /// An item's demand, and its class's if the copy would be new.
     fn asked(size: u64, resources: [Option<&Resources>; 2]) -> Self;
-
-    fn merge(self, other: &Self) -> Self;
-
-    /// False only if none of the bins has the room.
-    fn may_cover(&self, asked: &Self) -> bool;
 }
 
 /// Capacity alone, for pools that limit no other resource.
 impl Room for u64 {
-    const EMPTY: Self = 0;
-
     fn offered(_: &Bin, size: u64) -> Self {
         size
     }
 
     fn asked(size: u64, _: [Option<&Resources>; 2]) -> Self {
         size
-    }
-
-    fn merge(self, other: &Self) -> Self {
-        self.max(*other)
-    }
-
-    fn may_cover(&self, asked: &Self) -> bool {
-        self >= asked
     }
 }
 
@@ -63,8 +46,6 @@ fn coarse(amount: u64) -> i16 {
 }
 
 impl Room for VectorRoom {
-    const EMPTY: Self = Self { size: 0, most: [-1; LANES], most_where_fullest: [-1; LANES] };
-
     fn offered(bin: &Bin, size: u64) -> Self {
         let mut room = Self { size, most: [i16::MAX; LANES], ..Self::EMPTY };
         room.most[RESOURCES_MAX] = coarse(bin.room());
@@ -93,6 +74,10 @@ impl Room for VectorRoom {
         }
         Self { size, most, ..Self::EMPTY }
     }
+}
+
+impl Summary for VectorRoom {
+    const EMPTY: Self = Self { size: 0, most: [-1; LANES], most_where_fullest: [-1; LANES] };
 
     fn merge(mut self, other: &Self) -> Self {
         self.size = self.size.max(other.size);

@@ -1,12 +1,77 @@
 //! B+ trees in rank order, whose inner nodes know the most room below them.
 
-use super::{Entry, Query, Rank, Room, grown};
-
 const WIDTH: usize = 16;
+
+/// The free room of a bin or a group of bins, or the room that an item asks for.
+pub(crate) trait Summary: Copy + PartialEq + Send + 'static {
+    /// The summary of no bins.
+    const EMPTY: Self;
+
+    fn merge(self, other: &Self) -> Self;
+
+    /// False only if none of the bins has the room.
+    fn may_cover(&self, asked: &Self) -> bool;
+}
+
+impl Summary for u64 {
+    const EMPTY: Self = 0;
+
+    fn merge(self, other: &Self) -> Self {
+        self.max(*other)
+    }
+
+    fn may_cover(&self, asked: &Self) -> bool {
+        self >= asked
+    }
+}
+
+/// A place in an order of preference, least first.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Rank {
+    pub score: u64,
+    /// The bin's place in the order of opening, which breaks ties.
+    pub order: u64,
+}
+
+/// What a tree knows of a bin or a copy.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Entry<R> {
+    pub rank: Rank,
+    pub room: R,
+}
+
+/// Which entries a search may return.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Query<R> {
+    pub score_min: u64,
+    pub score_max: u64,
+    pub room: R,
+}
+
+impl<R: Summary> Query<R> {
+    pub fn any_score(room: R) -> Self {
+        Self { score_min: 0, score_max: u64::MAX, room }
+    }
+
+    pub fn allows(&self, entry: &Entry<R>) -> bool {
+        (self.score_min..=self.score_max).contains(&entry.rank.score)
+            && entry.room.may_cover(&self.room)
+    }
+}
+
+/// The element at `index` of a table that grows on demand.
+#[inline]
+pub(crate) fn grown<T: Default>(table: &mut Vec<T>, index: u32) -> &mut T {
+    let index = index as usize;
+    if index >= table.len() {
+        table.resize_with(index + 1, T::default);
+    }
+    &mut table[index]
+}
 
 /// One tree of a [`Forest`].
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Tree {
+pub(crate) struct Tree {
     root: Option<u32>,
 }
 
@@ -24,7 +89,7 @@ struct Node<R> {
     ranks: [Rank; WIDTH],
 }
 
-impl<R: Room> Node<R> {
+impl<R: Summary> Node<R> {
     fn len(&self) -> usize {
         self.len.into()
     }
@@ -68,7 +133,7 @@ impl<R: Room> Node<R> {
 }
 
 /// Trees that share their nodes' storage. An entry has a small id and is in at most one tree.
-pub(super) struct Forest<R> {
+pub(crate) struct Forest<R> {
     nodes: Vec<Node<R>>,
     free_nodes: Vec<u32>,
     /// By id, so that an update starts at the leaf and most often ends there.
@@ -81,7 +146,7 @@ impl<R> Default for Forest<R> {
     }
 }
 
-impl<R: Room> Forest<R> {
+impl<R: Summary> Forest<R> {
     /// The entry of least rank that the query allows and `accept` takes.
     pub fn first(
         &self,
