@@ -44,6 +44,7 @@ impl Draft {
             builder.bin_type(bin_type);
         }
         let mut demand_lines = HashMap::new();
+        builder.reserve_groups(self.items.len());
         let mut lines = Vec::new();
         for item in &self.items {
             let fail = |cause| ReadError::new(file, Some(item.line), cause);
@@ -94,7 +95,7 @@ fn add(
         }
     }
     if !item.id.is_empty() {
-        group.ids.push((item.id.to_string(), item.count));
+        group.ids = vec![(item.id.as_str().to_owned(), item.count)];
     }
     Ok(builder.items(group))
 }

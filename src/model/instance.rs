@@ -1,6 +1,9 @@
 //! An offline problem: items with counts, their classes, and the bin types to put them in.
 
 use std::collections::HashMap;
+use std::hash::{BuildHasher, RandomState};
+
+use hashbrown::HashTable;
 
 use super::{BinType, Demand, RESOURCES_MAX, Shelves};
 
@@ -156,14 +159,18 @@ pub enum InstanceError {
 }
 
 /// What tells one group from another.
-type Kind = (Option<usize>, Demand, Option<u64>, Vec<usize>, Vec<(usize, usize)>);
+fn kind(group: &ItemGroup) -> impl Eq + std::hash::Hash {
+    (group.class, &group.demand, group.value, &group.alternatives, &group.class_by_type)
+}
 
 /// Collects the parts of an [`Instance`], merging items that are alike.
 #[derive(Debug, Default)]
 pub struct InstanceBuilder {
     instance: Instance,
     class_by_name: HashMap<String, usize>,
-    group_by_kind: HashMap<Kind, usize>,
+    /// The hash of each group's kind, and the group's index.
+    groups: HashTable<(u64, usize)>,
+    hasher: RandomState,
     items: u128,
 }
 
@@ -210,9 +217,11 @@ impl InstanceBuilder {
         }
         self.items += u128::from(group.count);
         let groups = &mut self.instance.groups;
-        let (alternatives, by_type) = (group.alternatives.clone(), group.class_by_type.clone());
-        let kind = (group.class, group.demand, group.value, alternatives, by_type);
-        let index = *self.group_by_kind.entry(kind).or_insert(groups.len());
+        let hash = self.hasher.hash_one(kind(&group));
+        let is_alike =
+            |&(own, index): &(u64, usize)| own == hash && kind(&groups[index]) == kind(&group);
+        let entry = self.groups.entry(hash, is_alike, |entry| entry.0);
+        let index = entry.or_insert((hash, groups.len())).get().1;
         match groups.get_mut(index) {
             Some(known) => {
                 known.count = known.count.saturating_add(group.count);
@@ -221,6 +230,11 @@ impl InstanceBuilder {
             None => groups.push(group),
         }
         Some(index)
+    }
+
+    /// Makes room for groups, so that adding them moves none. Room that is not used is not touched.
+    pub(crate) fn reserve_groups(&mut self, more: usize) {
+        self.instance.groups.reserve_exact(more);
     }
 
     /// The instance, of parts that the caller knows to be valid.

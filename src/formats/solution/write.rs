@@ -24,7 +24,27 @@ struct Document<'a> {
     guarantee: Option<Guarantee>,
     #[serde(skip_serializing_if = "Option::is_none")]
     overfill: Option<Decimal>,
-    bins: Vec<Bin<'a>>,
+    bins: Bins<'a>,
+}
+
+/// The bins of a solution. Each is made only as it is written.
+struct Bins<'a>(&'a NamedInstance, &'a [Pattern]);
+
+impl Serialize for Bins<'_> {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let Self(named, patterns) = *self;
+        let groups = named.instance.groups();
+        let entries = patterns.iter().flat_map(|pattern| {
+            let mut held = pattern.items.iter().map(|&(group, _)| &groups[group]);
+            let one_by_one = held.any(|group| group.ids.len() as u64 == group.count);
+            let (entries, repeat) =
+                if one_by_one { (pattern.repeat, 1) } else { (1, pattern.repeat) };
+            (0..entries).map(move |_| (pattern, repeat))
+        });
+        let mut cursors = vec![IdCursor::default(); groups.len()];
+        serializer
+            .collect_seq(entries.map(|(pattern, repeat)| bin(named, pattern, repeat, &mut cursors)))
+    }
 }
 
 #[derive(Serialize)]
@@ -107,15 +127,6 @@ pub fn write_solution(
     named: &NamedInstance,
     outcome: &Outcome,
 ) -> io::Result<()> {
-    let groups = named.instance.groups();
-    let mut cursors = vec![IdCursor::default(); groups.len()];
-    let mut bins = Vec::new();
-    for pattern in &outcome.solution.patterns {
-        let mut held = pattern.items.iter().map(|&(group, _)| &groups[group]);
-        let one_by_one = held.any(|group| group.ids.len() as u64 == group.count);
-        let (entries, repeat) = if one_by_one { (pattern.repeat, 1) } else { (1, pattern.repeat) };
-        bins.extend((0..entries).map(|_| bin(named, pattern, repeat, &mut cursors)));
-    }
     let units = &named.units;
     let guarantee = outcome.guarantee.map(|guarantee| Guarantee {
         statement: statement(&guarantee, outcome, units.cost),
@@ -132,7 +143,7 @@ pub fn write_solution(
         optimal: outcome.optimal,
         guarantee,
         overfill: outcome.overfill_millionths.map(share),
-        bins,
+        bins: Bins(named, &outcome.solution.patterns),
     };
     serde_json::to_writer(&mut writer, &document)?;
     writeln!(writer)

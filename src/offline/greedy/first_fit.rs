@@ -6,8 +6,8 @@
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, HashSet};
-use std::ops::Range;
 
+use super::needs::Needs;
 use crate::model::Pattern;
 use crate::offline::problem::{NO_CLASS, Problem};
 use crate::offline::stop::{Meter, Stopped};
@@ -55,13 +55,13 @@ struct List<'a> {
     order: &'a [usize],
     left: Vec<u64>,
     /// What each position needs of a bin that lacks its class.
-    with_class: Minima,
+    with_class: Needs,
     /// The positions sorted by class, the inverse of that, and where each class ends in it.
     by_class: Vec<usize>,
     place: Vec<usize>,
     class_end: Vec<usize>,
     /// What each entry of `by_class` needs of a bin that has its class.
-    alone: Minima,
+    alone: Needs,
 }
 
 impl<'a> List<'a> {
@@ -80,11 +80,18 @@ impl<'a> List<'a> {
             (place[at], class_end[class(at)]) = (index, index + 1);
         }
         let need = |at: usize, dimension: usize| problem.demand(order[at])[dimension];
-        let with_class = Minima::new(order.len(), problem.dimensions, |at, dimension| {
-            need(at, dimension).saturating_add(problem.class_demand(class(at))[dimension])
-        });
+        let with_class = Needs::new(
+            order.len(),
+            problem.dimensions,
+            |_| 0,
+            |at, dimension| {
+                need(at, dimension).saturating_add(problem.class_demand(class(at))[dimension])
+            },
+        );
         meter.spend(order.len() * 50)?;
-        let alone = Minima::new(order.len(), problem.dimensions, |at, d| need(by_class[at], d));
+        let section = |index: usize| class(by_class[index]);
+        let alone =
+            Needs::new(order.len(), problem.dimensions, section, |at, d| need(by_class[at], d));
         let left = order.iter().map(|&group| counts[group]).collect();
         Ok(Self { problem, order, left, with_class, by_class, place, class_end, alone })
     }
@@ -140,72 +147,5 @@ impl<'a> List<'a> {
             self.with_class.remove(at);
             self.alone.remove(self.place[at]);
         }
-    }
-}
-
-/// A tree that holds the least need in each dimension under each node.
-struct Minima {
-    leaves: usize,
-    dimensions: usize,
-    least: Vec<u64>,
-    live: Vec<bool>,
-}
-
-impl Minima {
-    fn new(length: usize, dimensions: usize, need: impl Fn(usize, usize) -> u64) -> Self {
-        let leaves = length.next_power_of_two();
-        let least = vec![u64::MAX; 2 * leaves * dimensions];
-        let mut tree = Self { leaves, dimensions, least, live: vec![false; 2 * leaves] };
-        for at in 0..length {
-            tree.live[leaves + at] = true;
-            for dimension in 0..dimensions {
-                tree.least[(leaves + at) * dimensions + dimension] = need(at, dimension);
-            }
-        }
-        (1..leaves).rev().for_each(|node| tree.refresh(node));
-        tree
-    }
-
-    fn refresh(&mut self, node: usize) {
-        let width = self.dimensions;
-        self.live[node] = self.live[2 * node] || self.live[2 * node + 1];
-        for dimension in 0..width {
-            let child = 2 * node * width + dimension;
-            self.least[node * width + dimension] = self.least[child].min(self.least[child + width]);
-        }
-    }
-
-    fn remove(&mut self, at: usize) {
-        let mut node = self.leaves + at;
-        self.live[node] = false;
-        self.least[node * self.dimensions..][..self.dimensions].fill(u64::MAX);
-        while node > 1 {
-            node /= 2;
-            self.refresh(node);
-        }
-    }
-
-    /// The first leaf in the range that needs no more than `free`.
-    fn first(
-        &self,
-        range: Range<usize>,
-        free: &[u64],
-        meter: &mut Meter,
-    ) -> Result<Option<usize>, Stopped> {
-        let (mut node, mut height) = (self.leaves + range.start, 0);
-        while (node << height) - self.leaves < range.end {
-            meter.spend(10)?;
-            let least = &self.least[node * self.dimensions..][..self.dimensions];
-            if self.live[node] && least.iter().zip(free).all(|(need, free)| need <= free) {
-                if height == 0 {
-                    return Ok(Some(node - self.leaves));
-                }
-                (node, height) = (2 * node, height - 1);
-            } else {
-                let climb = (node + 1).trailing_zeros().min(node.ilog2());
-                (node, height) = ((node + 1) >> climb, height + climb);
-            }
-        }
-        Ok(None)
     }
 }

@@ -3,6 +3,7 @@
 
 mod best_fit;
 mod first_fit;
+mod needs;
 mod next_fit;
 mod parametric;
 #[cfg(test)]
