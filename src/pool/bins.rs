@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
-use super::slab::{NameIndex, Named};
+use super::index::{NameIndex, Named};
 use super::{Name, Pool, PoolError};
 use crate::model::Shape;
 use crate::online::{BinKey, ClassKey};

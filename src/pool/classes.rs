@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::slab::{NameIndex, Named, Slab};
+use super::index::{NameIndex, Named};
+use super::slab::Slab;
 use super::{Name, Pool};
 use crate::model::Demand;
 use crate::online::{BinKey, ClassKey};
@@ -53,7 +54,7 @@ impl ClassRecord {
 
 #[derive(Default)]
 pub(super) struct ClassIndex {
-    by_name: NameIndex,
+    pub by_name: NameIndex,
     last_serial: u64,
 }
 

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
+use super::index::{NameHash, Named};
 use super::item::Extras;
-use super::slab::{NameHash, Named};
 use super::{Name, Pool};
 use crate::online::{BinKey, ClassKey, CopyKey, Need};
 

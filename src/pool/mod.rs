@@ -15,6 +15,7 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+mod anticipate;
 mod bins;
 mod catalogue;
 mod certificate;
@@ -24,6 +25,7 @@ mod config;
 mod error;
 pub(crate) mod event;
 mod fleet;
+mod index;
 mod item;
 mod items;
 mod moves;
@@ -46,6 +48,7 @@ mod warm;
 
 use std::sync::Arc;
 
+pub(crate) use anticipate::ANTICIPATED_MAX;
 pub(crate) use bins::BinState;
 pub(crate) use choice::Explanation;
 pub(crate) use classes::{CatalogueEntry, Hold};
@@ -72,7 +75,7 @@ pub const RESOURCES_MAX: usize = 8;
 pub struct Pool {
     state: State,
     placer: Placer,
-    item_index: slab::NameIndex,
+    item_index: index::NameIndex,
     class_index: classes::ClassIndex,
     bin_index: bins::BinIndex,
     supply: supply::Supply,

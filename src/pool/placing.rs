@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use super::error::check_name;
 use super::event::{Arrival, DropCause, Event, MoveCause, ReleaseCause};
+use super::index::NameHash;
 use super::item::{Extras, check_size};
 use super::items::{ItemKey, ItemRecord};
-use super::slab::NameHash;
 use super::transit::{Route, Target};
 use super::{
     BinState, Departure, ID_BYTES_MAX, Item, NAME_BYTES_MAX, Name, Placement, Pool, Refusal,

@@ -7,7 +7,7 @@ use super::event::{self, Arrival, Event, MoveCause};
 use super::items::ItemKey;
 use super::snapshot::Restorer;
 use super::transit::{Route, Target};
-use super::{Hold, NAME_BYTES_MAX, Name, Pool, PoolError};
+use super::{ANTICIPATED_MAX, Hold, NAME_BYTES_MAX, Name, Pool, PoolError};
 use crate::model::Demand;
 use crate::online::{BinKey, ClassKey, Need, Opening};
 
@@ -36,17 +36,31 @@ impl Recovery {
 
     /// Applies a batch's events. Those that the pool has seen are skipped.
     pub fn replay(&mut self, first_revision: u64, bytes: &[u8]) -> Result<(), Damage> {
-        for (revision, event) in (first_revision..).zip(event::decode(bytes)) {
-            let damage = |cause: String| Damage { revision, cause };
-            let event = event.map_err(|fault| damage(fault.to_string()))?;
-            if revision <= self.0.revision() {
-                continue;
+        let (mut events, mut run) = ((first_revision..).zip(event::decode(bytes)), Vec::new());
+        loop {
+            run.extend(events.by_ref().take(ANTICIPATED_MAX));
+            if run.is_empty() {
+                return Ok(());
             }
-            let redone = self.0.vet_event(&event).and_then(|()| self.0.redo(event));
-            redone.map_err(|fault| damage(fault.to_string()))?;
-            if self.0.revision() != revision {
-                return Err(damage(format!("the pool reached revision {}", self.0.revision())));
-            }
+            self.0.anticipate(run.iter().filter_map(|(_, event)| match event {
+                Ok(Event::Placed { item, .. }) => Some((item.id(), item.class())),
+                Ok(Event::Released { id, .. }) => Some((id.as_str(), "")),
+                _ => None,
+            }));
+            run.drain(..).try_for_each(|(revision, event)| self.apply(revision, event))?;
+        }
+    }
+
+    fn apply(&mut self, revision: u64, event: postcard::Result<Event>) -> Result<(), Damage> {
+        let damage = |cause: String| Damage { revision, cause };
+        let event = event.map_err(|fault| damage(fault.to_string()))?;
+        if revision <= self.0.revision() {
+            return Ok(());
+        }
+        let redone = self.0.vet_event(&event).and_then(|()| self.0.redo(event));
+        redone.map_err(|fault| damage(fault.to_string()))?;
+        if self.0.revision() != revision {
+            return Err(damage(format!("the pool reached revision {}", self.0.revision())));
         }
         Ok(())
     }

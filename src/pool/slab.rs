@@ -1,15 +1,13 @@
-//! Tables with dense keys that can be copied in a moment, and an index of them by name.
+//! Tables with dense keys that can be copied in a moment.
 
-use std::hash::{BuildHasher, Hasher, RandomState};
 use std::ops::{Index, IndexMut};
 use std::sync::Arc;
 
-use hashbrown::HashTable;
-
-const CHUNK: usize = 256;
+/// The first write to a shared chunk copies it, so chunks are small.
+const CHUNK: usize = 64;
 
 /// A clone shares its chunks with the original until one of them writes, so that a snapshot of a
-/// million items costs the pool's writer a few thousand pointer copies.
+/// million items costs the pool's writer some 16,000 pointer copies.
 #[derive(Clone)]
 pub(super) struct Slab<T> {
     chunks: Vec<Arc<[Option<T>; CHUNK]>>,
@@ -78,62 +76,5 @@ impl<T: Clone> Index<u32> for Slab<T> {
 impl<T: Clone> IndexMut<u32> for Slab<T> {
     fn index_mut(&mut self, key: u32) -> &mut T {
         self.cell(key).as_mut().expect("the key is in use")
-    }
-}
-
-/// A record that is found by name.
-pub(super) trait Named: Clone {
-    fn name(&self) -> &str;
-}
-
-/// A name's hash, which is computed once for each request.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) struct NameHash(u32);
-
-impl NameHash {
-    /// The table takes its bucket from the low bits and its tag from the top ones.
-    fn spread(self) -> u64 {
-        u64::from(self.0).wrapping_mul(0x9e37_79b9_7f4a_7c15)
-    }
-}
-
-/// Finds the keys of a [`Slab`] by name without a second copy of the names.
-///
-/// Clients choose the names, so the hash is keyed SipHash. Each entry keeps its hash, which lets
-/// the table grow without touching the records. No output depends on the table's order.
-#[derive(Default)]
-pub(super) struct NameIndex {
-    table: HashTable<(NameHash, u32)>,
-    hasher: RandomState,
-}
-
-impl NameIndex {
-    pub fn hash(&self, name: &str) -> NameHash {
-        let mut hasher = self.hasher.build_hasher();
-        hasher.write(name.as_bytes());
-        NameHash(hasher.finish() as u32)
-    }
-
-    pub fn find<T: Named>(&self, slab: &Slab<T>, name: &str) -> Option<u32> {
-        self.find_hashed(slab, name, self.hash(name))
-    }
-
-    pub fn find_hashed<T: Named>(&self, slab: &Slab<T>, name: &str, hash: NameHash) -> Option<u32> {
-        let matches = |&(other, key): &(NameHash, u32)| other == hash && slab[key].name() == name;
-        self.table.find(hash.spread(), matches).map(|&(_, key)| key)
-    }
-
-    pub fn insert(&mut self, hash: NameHash, key: u32) {
-        self.table.insert_unique(hash.spread(), (hash, key), |(hash, _)| hash.spread());
-    }
-
-    pub fn remove(&mut self, hash: NameHash, key: u32) {
-        if let Ok(entry) = self.table.find_entry(hash.spread(), |&(_, other)| other == key) {
-            entry.remove();
-        }
-    }
-
-    pub fn reserve(&mut self, more: usize) {
-        self.table.reserve(more, |(hash, _)| hash.spread());
     }
 }

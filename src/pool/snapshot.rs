@@ -195,13 +195,29 @@ impl Restorer {
     }
 
     pub fn read(&mut self, mut chunk: &[u8]) -> Result<(), PoolError> {
+        let mut run = Vec::new();
         while !chunk.is_empty() {
-            let record;
-            (record, chunk) = postcard::take_from_bytes(chunk)
-                .map_err(|fault| PoolError::Invalid(fault.to_string()))?;
-            self.restore(record)?;
+            while !chunk.is_empty() && run.len() < super::ANTICIPATED_MAX {
+                let record;
+                (record, chunk) = postcard::take_from_bytes(chunk)
+                    .map_err(|fault| PoolError::Invalid(fault.to_string()))?;
+                run.push(record);
+            }
+            self.anticipate(&run);
+            run.drain(..).try_for_each(|record| self.restore(record))?;
         }
         Ok(())
+    }
+
+    fn anticipate(&self, records: &[Record]) {
+        let Some(pool) = &self.pool else { return };
+        let items = records.iter().filter_map(|record| match record {
+            Record::Item { id, class, .. } => Some((id.as_str(), class)),
+            _ => None,
+        });
+        pool.anticipate(items.clone().map(|(id, _)| (id, "")));
+        let classes = items.filter_map(|(_, class)| self.keys.classes.get(class));
+        classes.copied().collect::<Vec<_>>().into_iter().for_each(|class| pool.touch_class(class));
     }
 
     pub fn finish(self) -> Result<Pool, PoolError> {

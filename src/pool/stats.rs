@@ -142,6 +142,11 @@ where
 }
 
 impl Tally {
+    /// The fewest copies that can carry a class's load.
+    pub fn class_copies(&self, class: ClassKey) -> u64 {
+        self.classes.get(class.0 as usize).map_or(0, |tally| tally.copies)
+    }
+
     pub fn count_bin(&mut self, bin: &Bin, cost: u64, add: bool) {
         shift(&mut self.bins_in_use, 1, add);
         shift(&mut self.cost, cost.into(), add);

@@ -1,0 +1,55 @@
+//! Reading ahead for a run of commands.
+//!
+//! In a large pool, a command spends most of its time on a chain of reads from memory, each of which
+//! needs the one before. The chains of different commands are independent, so here they are walked
+//! side by side, a link at a time, and the processor waits for many reads at once.
+
+use std::hint::black_box;
+
+use smallvec::SmallVec;
+
+use super::Pool;
+use crate::online::ClassKey;
+
+/// How many commands to read ahead for. What more would fetch leaves the cache before its turn.
+pub(crate) const ANTICIPATED_MAX: usize = 64;
+
+type Run<T> = SmallVec<[T; ANTICIPATED_MAX]>;
+
+impl Pool {
+    /// Brings into the processor's cache what commands will read. Each names an item's id, and a
+    /// class or else nothing. This changes no answer.
+    pub(crate) fn anticipate<'a>(&self, names: impl Iterator<Item = (&'a str, &'a str)>) {
+        let (state, packing) = (&self.state, self.placer.packing());
+        let (item_index, class_index) = (&self.item_index, &self.class_index.by_name);
+        let (mut item_hashes, mut class_hashes) = (Run::new(), Run::new());
+        for (id, class) in names {
+            item_hashes.push(item_index.hash(id));
+            class_hashes.extend((!class.is_empty()).then(|| class_index.hash(class)));
+        }
+        item_hashes.iter().for_each(|&hash| item_index.touch(hash));
+        class_hashes.iter().for_each(|&hash| class_index.touch(hash));
+
+        let items: Run<_> =
+            item_hashes.iter().filter_map(|&hash| item_index.candidates(hash).next()).collect();
+        let mut classes: Run<_> =
+            class_hashes.iter().filter_map(|&hash| class_index.candidates(hash).next()).collect();
+        let copies: Run<_> = items.iter().map(|&item| state.items[item].copy).collect();
+        let hosts: Run<_> =
+            copies.iter().map(|&copy| (packing.copy(copy).bin, packing.copy(copy).class)).collect();
+        for (bin, class) in hosts {
+            black_box((packing.bin(bin).load, state.bins[bin.0].name.len()));
+            classes.push(class.0);
+        }
+        for class in classes {
+            black_box(state.classes[class].name.len());
+            self.touch_class(ClassKey(class));
+        }
+    }
+
+    /// Brings a class's sums into the processor's cache.
+    #[inline]
+    pub(super) fn touch_class(&self, class: ClassKey) {
+        black_box((self.placer.packing().class(class).load, self.tally.class_copies(class)));
+    }
+}
