@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result, anyhow, ensure};
 
-use super::remote::output::count;
+use super::text::count;
 use super::{UsageError, remote};
 use crate::daemon::data::backup::SavedPool;
 use crate::daemon::{Config, data};

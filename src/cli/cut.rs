@@ -10,9 +10,9 @@ use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::UsageError;
-use super::input::{FileArguments, failure, print_notes};
-use super::remote::output::{count, joined, row, table};
-use super::solve::{LiveLine, save, seconds, stop_on_interrupt};
+use super::input::{FileArguments, failure, print_notes, seconds};
+use super::solve::{LiveLine, save, stop_on_interrupt};
+use super::text::{count, joined, row, table};
 use crate::cutting::{Algorithm, CutError, Options, Outcome, Plan, Problem, Sheet, cut};
 use crate::formats::cutting::{CutFile, CutOptions, SheetOption};
 use crate::formats::cutting::{read_pieces, read_plan, write_plan, write_plan_svg};

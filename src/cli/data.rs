@@ -10,7 +10,7 @@ use indicatif::HumanBytes;
 
 use super::UsageError;
 use super::credentials::Credentials;
-use super::remote::output::{count, escape, joined, row, table};
+use super::text::{count, escape, joined, row, table};
 use crate::client::Backup;
 use crate::daemon::Config;
 use crate::daemon::data::backup::{self, SavedPool};

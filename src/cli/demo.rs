@@ -32,7 +32,7 @@ const ROWS_PER_HEADER: u64 = 20;
 #[derive(Args)]
 pub(super) struct Arguments {
     /// Stop after this long [default: run until Ctrl-C]
-    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    #[arg(long, value_name = "SECONDS", value_parser = super::input::seconds)]
     time_limit: Option<Duration>,
     /// Arrivals and departures a second
     #[arg(long, value_name = "N", default_value_t = 10_000)]
@@ -50,11 +50,6 @@ pub(super) struct Arguments {
     /// The address for the page and metrics [default: 127.0.0.1:7071, or any free port]
     #[arg(long, value_name = "HOST:PORT")]
     http: Option<String>,
-}
-
-fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let time = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
-    time.ok_or("give a number of seconds, 0 or more")
 }
 
 pub(super) fn run(arguments: Arguments) -> Result<()> {

@@ -5,6 +5,7 @@ use std::io::{BufWriter, Write};
 use clap::{Args, Subcommand};
 
 use super::UsageError;
+use crate::pool::PoolConfig;
 use crate::workload::{Event, WorkloadError, WorstCase, Zipf};
 
 #[derive(Args)]
@@ -26,7 +27,7 @@ enum Workload {
         #[command(flatten)]
         case: WorstCaseArguments,
         /// The most bins that the policy keeps open
-        #[arg(long, value_name = "N", default_value_t = 4)]
+        #[arg(long, value_name = "N", default_value_t = PoolConfig::default().open_bins_max)]
         open_bins: u32,
     },
 }

@@ -1,6 +1,7 @@
 //! The flags of every command that reads a file of items.
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::Args;
 
@@ -109,4 +110,10 @@ pub(super) fn failure(error: ReadError) -> anyhow::Error {
 /// Tells the user how a file was read.
 pub(super) fn print_notes(notes: &[String]) {
     notes.iter().for_each(|note| eprintln!("note: {note}"));
+}
+
+pub(super) fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse::<f64>().ok().filter(|seconds| *seconds >= 0.0);
+    let seconds = seconds.ok_or("give a number of seconds, such as 2.5, or inf for no limit")?;
+    Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
 }

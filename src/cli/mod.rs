@@ -12,6 +12,7 @@ mod remote;
 mod replay;
 mod serve;
 mod solve;
+mod text;
 
 use std::process::ExitCode;
 

@@ -13,6 +13,7 @@
 
 mod access;
 mod cluster;
+mod compute;
 mod config;
 pub(crate) mod data;
 mod grpc;

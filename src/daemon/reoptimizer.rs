@@ -3,16 +3,17 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::Instant;
 use tonic::Status;
 
 use super::Context;
+use super::compute::{Priority, compute};
 use super::handle::PoolHandle;
-use crate::offline::Stop;
 use crate::pool::plan::Run;
 use crate::pool::{Mode, Trigger};
 
+/// A smaller pool's search keeps its priority, and so ends even on a busy machine.
 const LARGE_POOL_ITEMS: u64 = 100_000;
 
 /// The whole daemon computes on one thread for periodic runs, and on one for requests, so that
@@ -33,46 +34,6 @@ impl Workers {
         let queue = if trigger == Trigger::Period { &self.periodic } else { &self.requested };
         Arc::clone(queue).acquire_owned().await.map_err(|_| super::status::shutting_down())
     }
-}
-
-/// Cancels a computation when the future that waits for it is dropped.
-struct CancelOnDrop(Stop);
-
-impl Drop for CancelOnDrop {
-    fn drop(&mut self) {
-        self.0.cancel();
-    }
-}
-
-/// Runs work on a new thread, for at most `time`, or until the caller stops waiting.
-pub(super) async fn compute<T: Send + 'static>(
-    time: Duration,
-    work: impl FnOnce(&Stop) -> T + Send + 'static,
-) -> Result<T, Status> {
-    let (stop, (reply, result)) = (Stop::after(time), oneshot::channel());
-    let _guard = CancelOnDrop(stop.clone());
-    let thread = std::thread::Builder::new().name("packd-search".to_owned());
-    thread
-        .spawn(move || drop(reply.send(work(&stop))))
-        .map_err(|error| Status::resource_exhausted(format!("cannot start a thread: {error}")))?;
-    result.await.map_err(|_| Status::internal("the search failed, which is a bug in packd"))
-}
-
-/// Makes a search of a large pool run only while a core is idle, so that on a small machine it
-/// does not hold up placement. A lower `nice` is not enough: the search would still finish its time
-/// slice first. A small pool's search keeps its priority, and so ends even on a busy machine.
-fn give_way(items: u64) {
-    #[cfg(target_os = "linux")]
-    if items >= LARGE_POOL_ITEMS {
-        // SAFETY: the call only reads the parameter, for which all zeroes are valid. If it fails,
-        // the thread keeps its priority.
-        #[allow(unsafe_code)]
-        unsafe {
-            libc::sched_setscheduler(0, libc::SCHED_IDLE, &std::mem::zeroed());
-        }
-    }
-    #[cfg(not(target_os = "linux"))]
-    let _ = (items, LARGE_POOL_ITEMS);
 }
 
 pub(super) fn cpu_budget(pool: &PoolHandle) -> Duration {
@@ -115,11 +76,9 @@ pub(super) async fn run_once(
     let Some((survey, ticket)) = surveyed.await? else { return Ok(None) };
     let (began, budget) = (Instant::now(), cpu_budget(handle));
 
-    let items = handle.published().stats.items;
-    let search = compute(budget / 2, move |stop| {
-        give_way(items);
-        (survey.plan(stop), survey)
-    });
+    let is_large = handle.published().stats.items >= LARGE_POOL_ITEMS;
+    let priority = if is_large { Priority::Idle } else { Priority::Usual };
+    let search = compute(budget / 2, priority, move |stop| (survey.plan(stop), survey));
     let (found, survey) = search.await?;
     let time_left = budget.saturating_sub(began.elapsed()).max(budget / 2);
     let id = found.as_ref().ok().map(|plan| plan.id.clone());
@@ -132,10 +91,7 @@ pub(super) async fn run_once(
     }
     handle.call(move |pool| pool.offer_plan(found)).await?;
 
-    let assessed = compute(time_left, move |stop| {
-        give_way(items);
-        survey.assess(stop)
-    });
+    let assessed = compute(time_left, priority, move |stop| survey.assess(stop));
     let assessment = assessed.await.ok().flatten();
     context.metrics.reoptimize_seconds.record(began.elapsed());
     let finish = handle.call(move |pool| {

@@ -2,6 +2,7 @@
 
 use tonic::Status;
 
+pub(super) use crate::formats::quoted;
 use crate::pool::PoolError;
 use crate::store::StoreError;
 
@@ -35,10 +36,4 @@ pub(super) fn shutting_down() -> Status {
 
 pub(super) fn unknown_pool(name: &str) -> Status {
     Status::not_found(format!("there is no pool {}", quoted(name)))
-}
-
-/// A client's text, escaped, and cut short so that it cannot swell a message.
-pub(super) fn quoted(text: &str) -> String {
-    let end = text.floor_char_boundary(crate::pool::ID_BYTES_MAX);
-    format!("{:?}{}", &text[..end], if end < text.len() { "…" } else { "" })
 }

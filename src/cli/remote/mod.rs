@@ -7,7 +7,7 @@ pub(super) mod cluster;
 mod export;
 mod import;
 mod item;
-pub(super) mod output;
+mod output;
 mod plan;
 mod pool;
 mod settings;

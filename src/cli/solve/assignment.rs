@@ -10,7 +10,7 @@ use super::{Arguments, FleetArguments, LiveLine, save, stop_on_interrupt};
 use crate::cli::UsageError;
 use crate::cli::cut::{explain, verdict};
 use crate::cli::input::{BinArguments, FileArguments, failure, print_notes};
-use crate::cli::remote::output::{count, joined, row, table};
+use crate::cli::text::{count, joined, row, table};
 use crate::cutting::assignment::{Algorithm, Outcome, assign};
 use crate::formats::Source;
 use crate::formats::cutting::{AssignmentFile, read_assigned, read_assignment};

@@ -16,7 +16,7 @@ pub(super) use self::text::headline;
 
 use self::text::describe;
 use super::UsageError;
-use super::input::{BinArguments, FileArguments, failure, print_notes};
+use super::input::{BinArguments, FileArguments, failure, print_notes, seconds};
 use crate::formats::{
     BinOptions, Decimal, NamedInstance, ReadOptions, Scale, Source, read_instances,
 };
@@ -94,12 +94,6 @@ fn algorithms() -> String {
     });
     let lines = lines.chain([format!("\n{}: {}", assignment::NAME, assignment::ALGORITHMS)]);
     format!("How to solve it. auto searches and proves.{}", lines.collect::<String>())
-}
-
-pub(super) fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let seconds = text.parse::<f64>().ok().filter(|seconds| *seconds >= 0.0);
-    let seconds = seconds.ok_or("give a number of seconds, such as 2.5, or inf for no limit")?;
-    Ok(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX))
 }
 
 /// Reads the instances of a file, as `solve` and `check` both do.

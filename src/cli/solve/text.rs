@@ -1,6 +1,6 @@
 //! A solution as text for people.
 
-use crate::cli::remote::output::{count, escape, joined, row, table};
+use crate::cli::text::{count, escape, joined, row, table};
 use crate::formats::NamedInstance;
 use crate::formats::solution::{by_class, load, percent, statement};
 use crate::model::{Pattern, Solution};

@@ -11,6 +11,7 @@ use toml::Spanned;
 use tonic::Status;
 
 use super::File;
+use crate::daemon::config::{decode_text, line_at};
 use crate::daemon::registry::{check_pool_name, or_default};
 use crate::daemon::status::quoted;
 
@@ -153,14 +154,9 @@ pub(super) struct Tokens {
 impl Tokens {
     /// Reads a file. A token whose rights are as in `old` keeps its grant, and so its streams.
     pub fn new(file: &File, old: Option<&Self>) -> Result<Self, String> {
-        let (text, _, malformed) = encoding_rs::UTF_8.decode(&file.bytes);
-        let fault_at = |offset: usize, cause: &str| {
-            let line = 1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count();
-            file.fault(format!("line {line}: {cause}"))
-        };
-        if let Some(offset) = text.find('\u{fffd}').filter(|_| malformed) {
-            return Err(fault_at(offset, "this is not UTF-8: save the file as UTF-8"));
-        }
+        let text = decode_text(&file.bytes).map_err(|cause| file.fault(cause))?;
+        let fault_at =
+            |offset, cause: &str| file.fault(format!("line {}: {cause}", line_at(&text, offset)));
         // A file with no `tokens` is refused: that is how one looks while it is being rewritten.
         let listed: Listed = toml::from_str(&text)
             .map_err(|error| fault_at(error.span().map_or(0, |span| span.start), FORM))?;

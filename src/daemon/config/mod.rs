@@ -138,22 +138,29 @@ impl Default for Limits {
 #[error("{0}")]
 pub struct ConfigError(pub(super) String);
 
+/// The text of a settings file. This follows a byte-order mark, which Windows editors write, to
+/// UTF-16 as well.
+pub(super) fn decode_text(bytes: &[u8]) -> Result<std::borrow::Cow<'_, str>, String> {
+    let (text, _, malformed) = encoding_rs::UTF_8.decode(bytes);
+    match text.find('\u{fffd}').filter(|_| malformed) {
+        Some(offset) => {
+            Err(format!("line {} is not UTF-8: save the file as UTF-8", line_at(&text, offset)))
+        }
+        None => Ok(text),
+    }
+}
+
+pub(super) fn line_at(text: &str, offset: usize) -> usize {
+    1 + text.bytes().take(offset).filter(|&byte| byte == b'\n').count()
+}
+
 impl Config {
     /// Reads a TOML file. Relative paths are taken from the file's folder.
     pub fn from_file(path: &Path) -> Result<Self, ConfigError> {
         let in_file =
             |cause: &dyn std::fmt::Display| ConfigError(format!("{}: {cause}", path.display()));
         let bytes = std::fs::read(path).map_err(|error| in_file(&error))?;
-        // This follows a byte-order mark, which Windows editors write, to UTF-16 as well.
-        let (text, _, malformed) = encoding_rs::UTF_8.decode(&bytes);
-        if malformed {
-            let line = 1 + text
-                .chars()
-                .take_while(|&char| char != '\u{fffd}')
-                .filter(|&char| char == '\n')
-                .count();
-            return Err(in_file(&format!("line {line} is not UTF-8: save the file as UTF-8")));
-        }
+        let text = decode_text(&bytes).map_err(|cause| in_file(&cause))?;
         let mut config = Self::from_toml(&text).map_err(|error| in_file(&error))?;
         let folder = path.parent().unwrap_or(Path::new(""));
         config.data_dir = config.data_dir.map(|directory| folder.join(directory));
