@@ -1,4 +1,4 @@
-//! The gRPC messages and services of package `packd.v1`, generated from `proto/`.
+//! The gRPC messages and clients of package `packd.v1`, generated from `proto/`.
 //!
 //! Messages will gain fields, so they are `#[non_exhaustive]`: start from `default()` and set the
 //! fields that you need.

@@ -14,7 +14,7 @@ use crate::proto::*;
 const READS_AT_ONCE: usize = 64;
 
 #[tonic::async_trait]
-impl cluster_server::Cluster for Service {
+impl super::services::cluster_server::Cluster for Service {
     async fn get_cluster(&self, _: Request<GetClusterRequest>) -> Reply<GetClusterResponse> {
         let alone = || Status::failed_precondition("this daemon is not part of a cluster");
         self.0.context().cluster.as_ref().ok_or_else(alone)?.describe().await.map(Response::new)

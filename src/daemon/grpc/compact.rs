@@ -2,14 +2,30 @@
 //!
 //! Thousands are in flight at once. As wire types they would take some 400 bytes and three
 //! allocations each, made on one thread and freed on another, and would push the pool out of the
-//! processor's cache. So the usual ones travel in 64 bytes, and are wire types only at the codec.
+//! processor's cache. So the usual ones travel in 64 bytes, and never become wire types.
 
 use crate::daemon::wire::items;
-use crate::pool::{Departure, Item, Name, Placement, Pool, PoolConfig, Refusal, RefusalReason};
+use crate::pool::{
+    ANTICIPATED_MAX, Departure, Item, Name, Placement, Pool, PoolConfig, Refusal, RefusalReason,
+};
 use crate::proto::pack_request::Operation;
 use crate::proto::pack_response::Outcome;
-use crate::proto::{self, PackResponse};
+use crate::proto::{self, PackRequest, PackResponse};
 
+/// A request, and the pool that it names.
+#[derive(Debug, PartialEq)]
+pub struct Addressed {
+    pub(super) pool: Name,
+    pub(super) request: Request,
+}
+
+impl From<PackRequest> for Addressed {
+    fn from(PackRequest { pool, operation }: PackRequest) -> Self {
+        Self { pool: pool.into(), request: operation.into() }
+    }
+}
+
+#[derive(Debug, PartialEq)]
 pub(super) enum Request {
     /// An item that names no resource, and so can be read without the pool's config.
     Place(Item),
@@ -31,6 +47,18 @@ impl From<Option<Operation>> for Request {
 }
 
 impl Request {
+    /// About how much memory the request takes besides its own size.
+    pub fn extra_bytes(&self) -> usize {
+        match self {
+            Self::Place(item) => {
+                let alternatives = item.extras().classes.iter().map(|class| 24 + class.len());
+                item.id.len() + item.class.len() + alternatives.sum::<usize>()
+            }
+            Self::Release(id) => id.len(),
+            Self::Other(operation) => operation.as_ref().as_ref().map_or(0, Operation::encoded_len),
+        }
+    }
+
     pub fn into_wire(self) -> Option<Operation> {
         match self {
             Self::Place(item) => Some(Operation::Place(items::spec(&PoolConfig::default(), &item))),
@@ -44,7 +72,25 @@ impl Request {
         Response::other(into_id(self.into_wire()), 0, Ok(Outcome::Refused(refused)))
     }
 
-    pub fn execute(self, pool: &mut Pool) -> Response {
+    pub fn execute_all(requests: Vec<Self>, pool: &mut Pool) -> Vec<Response> {
+        let (mut responses, mut requests) =
+            (Vec::with_capacity(requests.len()), requests.into_iter());
+        while requests.len() > 0 {
+            if requests.len() > 1 {
+                let run = requests.as_slice().iter().take(ANTICIPATED_MAX);
+                pool.anticipate(run.filter_map(|request| match request {
+                    Self::Place(item) => Some((item.id(), item.class())),
+                    Self::Release(id) => Some((id.as_str(), "")),
+                    Self::Other(_) => None,
+                }));
+            }
+            let run = requests.by_ref().take(ANTICIPATED_MAX);
+            responses.extend(run.map(|request| request.execute(pool)));
+        }
+        responses
+    }
+
+    fn execute(self, pool: &mut Pool) -> Response {
         match self {
             Self::Place(item) => {
                 let (id, answer) = (item.id.clone(), pool.place(item));
@@ -59,10 +105,13 @@ impl Request {
                     answer => Response::other(String::from(&id), revision, answer.map(placed)),
                 }
             }
-            Self::Release(id) => {
-                let departure = pool.release(&id);
-                Response::Released { id, revision: pool.revision(), departure }
-            }
+            Self::Release(id) => match pool.release(&id) {
+                Some(departure) => Response::Released { id, revision: pool.revision(), departure },
+                None => {
+                    let outcome = Outcome::Released(items::released(None));
+                    Response::other(String::from(&id), pool.revision(), Ok(outcome))
+                }
+            },
             Self::Other(operation) => {
                 let outcome = execute(pool, operation.as_ref().as_ref());
                 Response::other(into_id(*operation), pool.revision(), outcome)
@@ -118,9 +167,9 @@ fn execute(pool: &mut Pool, operation: Option<&Operation>) -> Result<Outcome, Re
     }
 }
 
-pub(super) enum Response {
+pub enum Response {
     Placed { id: Name, revision: u64, bin: Name, load_class: bool },
-    Released { id: Name, revision: u64, departure: Option<Departure> },
+    Released { id: Name, revision: u64, departure: Departure },
     Other(Box<PackResponse>),
 }
 
@@ -128,21 +177,5 @@ impl Response {
     fn other(id: String, revision: u64, outcome: Result<Outcome, Refusal>) -> Self {
         let outcome = outcome.unwrap_or_else(|refusal| Outcome::Refused(items::refused(refusal)));
         Self::Other(Box::new(PackResponse { id, revision, outcome: Some(outcome) }))
-    }
-
-    #[inline]
-    pub fn into_wire(self) -> PackResponse {
-        let (id, revision, outcome) = match self {
-            Self::Other(response) => return *response,
-            Self::Placed { id, revision, bin, load_class } => {
-                let placed =
-                    proto::Placed { bin: String::from(&bin), load_class, ..Default::default() };
-                (id, revision, Outcome::Placed(placed))
-            }
-            Self::Released { id, revision, departure } => {
-                (id, revision, Outcome::Released(items::released(departure.as_ref())))
-            }
-        };
-        PackResponse { id: String::from(&id), revision, outcome: Some(outcome) }
     }
 }

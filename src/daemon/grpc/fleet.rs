@@ -5,13 +5,14 @@ use std::sync::Arc;
 use tonic::{Request, Response};
 
 use super::packer::not_found;
+use super::services::fleet_server::Fleet;
 use super::{Reply, Service, check_entries};
+use crate::daemon::compute::{Priority, compute};
 use crate::daemon::listing::page;
-use crate::daemon::reoptimizer::{compute, cpu_budget};
+use crate::daemon::reoptimizer::cpu_budget;
 use crate::daemon::wire::{self, fleet, items, plans};
 use crate::pool::plan::{MoveState, PlanState, Run};
 use crate::pool::{Drain, Pool, PoolError, Trigger};
-use crate::proto::fleet_server::Fleet;
 use crate::proto::*;
 
 const STRANDED_NAMED_MAX: usize = 1000;
@@ -74,7 +75,7 @@ impl Fleet for Service {
         let _turn = self.0.context().workers.turn(Trigger::Request).await?;
         let survey = handle.call(move |pool| pool.survey_drain(&names, dry_run)).await??;
         let Drain { plan, stranded } =
-            compute(cpu_budget(&handle), move |stop| survey.plan(stop)).await?;
+            compute(cpu_budget(&handle), Priority::Usual, move |stop| survey.plan(stop)).await?;
         self.on_pool(&name, move |pool| {
             let fits = stranded.is_empty();
             let run = match plan {

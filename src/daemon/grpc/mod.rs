@@ -2,6 +2,7 @@
 
 mod backup;
 mod cluster;
+mod codec;
 mod compact;
 mod fence;
 mod fleet;
@@ -10,6 +11,7 @@ mod packer;
 mod planner;
 mod pools;
 mod route;
+mod services;
 mod solver;
 mod watch;
 
@@ -30,18 +32,18 @@ use tonic_health::server::HealthReporter;
 pub(super) use cluster::list_pools;
 pub(super) use fence::Fences;
 
+use self::services::cluster_server::ClusterServer;
+use self::services::fleet_server::FleetServer;
+use self::services::packer_server::PackerServer;
+use self::services::planner_server::PlannerServer;
+use self::services::pools_server::PoolsServer;
+use self::services::solver_server::SolverServer;
 use super::access::grpc::gate;
 use super::access::{Port, Protocol};
 use super::cluster::forward;
 use super::registry::Registry;
 use crate::pool::Pool;
 use crate::proto::FILE_DESCRIPTOR_SET;
-use crate::proto::cluster_server::ClusterServer;
-use crate::proto::fleet_server::FleetServer;
-use crate::proto::packer_server::PackerServer;
-use crate::proto::planner_server::PlannerServer;
-use crate::proto::pools_server::PoolsServer;
-use crate::proto::solver_server::SolverServer;
 
 /// The most entries in the list of one request.
 const ENTRIES_MAX: usize = 10_000;

@@ -10,20 +10,18 @@ use std::task::{Context, Poll, ready};
 
 use futures_util::future::{BoxFuture, try_join_all};
 use futures_util::{FutureExt, Stream, StreamExt};
-use prost::Message;
 use tokio::sync::{OwnedSemaphorePermit, mpsc};
 use tokio::time::Instant;
 use tonic::{Code, Status, Streaming};
 
-use super::compact::{Request, Response};
+use super::compact::{Addressed, Request, Response};
 use super::fence::Claim;
 use super::route::Route;
 use crate::daemon::cluster::upstream::Target;
 use crate::daemon::handle::Answer;
 use crate::daemon::registry::or_default;
 use crate::daemon::status;
-use crate::pool::Pool;
-use crate::proto::{self, PackRequest, PackResponse};
+use crate::proto::{self, PackRequest};
 
 const MESSAGES_PER_GROUP: usize = 512;
 const BYTES_PER_GROUP: usize = 128 << 10;
@@ -34,7 +32,7 @@ type Answers = BoxFuture<'static, Result<Vec<Response>, Status>>;
 
 pub(super) fn start(
     route: Route,
-    input: Streaming<PackRequest>,
+    input: Streaming<Addressed>,
     permit: OwnedSemaphorePermit,
     claim: Option<Claim>,
 ) -> Responses {
@@ -47,7 +45,7 @@ pub(super) fn start(
     Responses { groups, awaited: None, ready: Vec::new().into_iter(), _permit: permit }
 }
 
-async fn read(mut route: Route, mut input: Streaming<PackRequest>, queue: mpsc::Sender<Answers>) {
+async fn read(mut route: Route, mut input: Streaming<Addressed>, queue: mpsc::Sender<Answers>) {
     let draining = route.registry.context().draining.clone();
     let mut ended = std::pin::pin!(async {
         tokio::select! {
@@ -74,8 +72,14 @@ async fn read(mut route: Route, mut input: Streaming<PackRequest>, queue: mpsc::
             next = if group.has_room() { input.next().now_or_never() } else { None };
         };
         last_length = group.order.len();
+        let is_full = !group.has_room();
         if last_length > 0 {
             place.send(submit(&mut route, group).await);
+        }
+        if is_full {
+            // Otherwise a client's whole window is read before any of it is answered, and the
+            // client and the daemon take turns to be idle.
+            tokio::task::yield_now().await;
         }
         match end {
             None => {}
@@ -99,16 +103,17 @@ struct Group {
 impl Group {
     /// `expected` is how many requests the group is likely to get.
     #[inline]
-    fn push(&mut self, request: PackRequest, expected: usize) {
-        self.bytes += request.encoded_len();
-        let known = self.parts.iter().position(|(pool, _)| pool == or_default(&request.pool));
+    fn push(&mut self, Addressed { pool, request }: Addressed, expected: usize) {
+        let pool = or_default(&pool);
+        self.bytes += pool.len() + request.extra_bytes();
+        let known = self.parts.iter().position(|(known, _)| known == pool);
         let part = known.unwrap_or_else(|| {
             let room = if self.parts.is_empty() { expected } else { 0 };
             self.order.reserve(room);
-            self.parts.push((or_default(&request.pool).to_owned(), Vec::with_capacity(room)));
+            self.parts.push((pool.to_owned(), Vec::with_capacity(room)));
             self.parts.len() - 1
         });
-        self.parts[part].1.push(request.operation.into());
+        self.parts[part].1.push(request);
         self.order.push(part as u16);
     }
 
@@ -165,10 +170,7 @@ async fn submit_part(route: &mut Route, pool: String, requests: Vec<Request>) ->
             }))
         }
         Ok(Target::Here(pool)) => {
-            let job = |pool: &mut Pool| {
-                requests.into_iter().map(|request| request.execute(pool)).collect()
-            };
-            Part::Queued(pool.submit(job).await)
+            Part::Queued(pool.submit(|pool| Request::execute_all(requests, pool)).await)
         }
         Err(error) if matches!(error.code(), Code::NotFound | Code::PermissionDenied) => {
             let reason = if error.code() == Code::NotFound {
@@ -198,12 +200,12 @@ pub(super) struct Responses {
 }
 
 impl Stream for Responses {
-    type Item = Result<PackResponse, Status>;
+    type Item = Result<Response, Status>;
 
     fn poll_next(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<Option<Self::Item>> {
         loop {
             if let Some(response) = self.ready.next() {
-                return Poll::Ready(Some(Ok(response.into_wire())));
+                return Poll::Ready(Some(Ok(response)));
             }
             let Some(awaited) = &mut self.awaited else {
                 self.awaited = ready!(self.groups.poll_recv(context));

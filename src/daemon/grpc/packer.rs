@@ -3,7 +3,9 @@
 use futures_util::stream::BoxStream;
 use tonic::{Request, Response, Status, Streaming};
 
+use super::compact::Addressed;
 use super::route::Route;
+use super::services::packer_server::Packer;
 use super::{Reply, Service, check_entries, pack, watch};
 use crate::daemon::access::Grant;
 use crate::daemon::listing::page;
@@ -11,7 +13,6 @@ use crate::daemon::status::quoted;
 use crate::daemon::wire::{self, items};
 use crate::pool::Explanation;
 use crate::pool::view::ItemFilter;
-use crate::proto::packer_server::Packer;
 use crate::proto::*;
 
 #[tonic::async_trait]
@@ -19,7 +20,7 @@ impl Packer for Service {
     type PackStream = pack::Responses;
     type WatchStream = BoxStream<'static, Result<WatchResponse, Status>>;
 
-    async fn pack(&self, request: Request<Streaming<PackRequest>>) -> Reply<Self::PackStream> {
+    async fn pack(&self, request: Request<Streaming<Addressed>>) -> Reply<Self::PackStream> {
         self.0.check_started()?;
         let permit = self.admit_stream()?;
         let (metadata, extensions, input) = request.into_parts();

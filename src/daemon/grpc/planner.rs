@@ -5,12 +5,12 @@ use std::sync::Arc;
 use tonic::{Request, Status};
 
 use super::packer::not_found;
+use super::services::planner_server::Planner;
 use super::{Reply, Service};
 use crate::daemon::registry::to_the_end;
 use crate::daemon::reoptimizer;
 use crate::daemon::wire::{config, plans};
 use crate::pool::{Mode, Trigger};
-use crate::proto::planner_server::Planner;
 use crate::proto::*;
 
 #[tonic::async_trait]

@@ -2,13 +2,13 @@
 
 use tonic::{Request, Response, Status};
 
+use super::services::pools_server::Pools;
 use super::{Reply, Service, backup};
 use crate::daemon::access::Grant;
 use crate::daemon::handle::PoolHandle;
 use crate::daemon::registry::or_default;
 use crate::daemon::status;
 use crate::daemon::wire::config;
-use crate::proto::pools_server::Pools;
 use crate::proto::*;
 
 pub(super) fn describe(pool: &PoolHandle) -> Pool {

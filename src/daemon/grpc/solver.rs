@@ -10,15 +10,15 @@ use tokio_stream::wrappers::ReceiverStream;
 use tokio_util::sync::CancellationToken;
 use tonic::{Request, Response, Status};
 
+use super::services::solver_server::Solver;
 use super::{Reply, Service};
 use crate::cutting::assignment::assign;
 use crate::cutting::cut;
-use crate::daemon::reoptimizer::compute;
+use crate::daemon::compute::{Priority, compute};
 use crate::daemon::status::shutting_down;
 use crate::daemon::wire::cutting as wire;
 use crate::daemon::wire::solver::{Task, entries, progress};
 use crate::offline::{Progress, Stop, solve};
-use crate::proto::solver_server::Solver;
 use crate::proto::{
     AssignRequest, AssignResponse, CutRequest, CutResponse, SolveRequest, SolveResponse,
 };
@@ -72,8 +72,10 @@ impl Solver for Service {
     async fn solve(&self, request: Request<SolveRequest>) -> Reply<Self::SolveStream> {
         let request = request.into_inner();
         let (permit, time) = self.admit_search(entries(&request), request.time_limit_seconds)?;
-        let (task, permit) =
-            compute(time, move |_| Task::read(&request).map(|task| (task, permit))).await??;
+        let (task, permit) = compute(time, Priority::Usual, move |_| {
+            Task::read(&request).map(|task| (task, permit))
+        })
+        .await??;
         self.stream_search((permit, time), move |stop, latest: &Latest<SolveResponse>| {
             let timed = |response| SolveResponse { seconds: latest.seconds(), ..response };
             let listener = |&Progress { cost, value, bound, solution }: &Progress| {
@@ -131,18 +133,6 @@ impl Service {
     }
 }
 
-/// Lets placement go first. Running only on an idle core, as a large pool's search does, would
-/// leave a caller of a busy daemon with nothing when the time is up.
-fn lower_priority() {
-    // SAFETY: the call takes no pointer. On Linux it changes this thread alone, and if it fails,
-    // the thread keeps its priority.
-    #[cfg(target_os = "linux")]
-    #[allow(unsafe_code)]
-    unsafe {
-        libc::nice(10);
-    }
-}
-
 /// The one message that the reader has not been sent yet. Each improvement replaces it.
 struct Latest<R> {
     waiting: Mutex<Option<R>>,
@@ -176,7 +166,6 @@ async fn search<R: Send + 'static>(
     let shared = Arc::clone(&latest);
     let work = move |stop: &Stop| {
         let _permit = permit;
-        lower_priority();
         work(stop, &shared)
     };
     let send_latest = || latest.take().map(|response| sender.try_send(Ok(response)).is_ok());
@@ -189,7 +178,7 @@ async fn search<R: Send + 'static>(
         }
     };
     let end = tokio::select! {
-        result = compute(time, work) => result.flatten(),
+        result = compute(time, Priority::Low, work) => result.flatten(),
         () = draining.cancelled() => {
             send_latest();
             Err(shutting_down())

@@ -1,0 +1,256 @@
+//! Messages to and from bytes.
+//!
+//! prost does the work, except for the usual messages of a `Pack` stream. Those go straight between
+//! bytes and their [compact](super::compact) form, which saves three allocations and several copies
+//! each way. A request that is anything but plain, malformed ones included, is left to prost.
+
+use std::marker::PhantomData;
+
+use prost::Message;
+use prost::bytes::{Buf, BufMut};
+use prost::encoding::{decode_varint, encode_varint, encoded_len_varint};
+use tonic::Status;
+use tonic::codec::{DecodeBuf, Decoder, EncodeBuf, Encoder};
+
+use super::compact::{Addressed, Request, Response};
+use crate::pool::Item;
+use crate::proto::PackRequest;
+
+/// Writes `Out` and reads `In`.
+pub(super) struct Codec<Out, In> {
+    scratch: Vec<u8>,
+    messages: PhantomData<fn(Out) -> In>,
+}
+
+impl<Out, In> Default for Codec<Out, In> {
+    fn default() -> Self {
+        Self { scratch: Vec::new(), messages: PhantomData }
+    }
+}
+
+impl<Out: Outgoing, In: Incoming> tonic::codec::Codec for Codec<Out, In> {
+    type Encode = Out;
+    type Decode = In;
+    type Encoder = Self;
+    type Decoder = Self;
+
+    fn encoder(&mut self) -> Self {
+        Self::default()
+    }
+
+    fn decoder(&mut self) -> Self {
+        Self::default()
+    }
+}
+
+impl<Out: Outgoing, In> Encoder for Codec<Out, In> {
+    type Item = Out;
+    type Error = Status;
+
+    fn encode(&mut self, message: Out, buffer: &mut EncodeBuf) -> Result<(), Status> {
+        self.scratch.clear();
+        message.write(&mut self.scratch);
+        buffer.put_slice(&self.scratch);
+        Ok(())
+    }
+}
+
+impl<Out, In: Incoming> Decoder for Codec<Out, In> {
+    type Item = In;
+    type Error = Status;
+
+    fn decode(&mut self, buffer: &mut DecodeBuf) -> Result<Option<In>, Status> {
+        let message = match buffer.chunk() {
+            whole if whole.len() == buffer.remaining() => In::read(whole),
+            _ => In::read(&buffer.copy_to_bytes(buffer.remaining())),
+        };
+        buffer.advance(buffer.remaining());
+        message.map(Some).map_err(|error| Status::internal(error.to_string()))
+    }
+}
+
+pub(super) trait Outgoing: Send + 'static {
+    fn write(&self, bytes: &mut Vec<u8>);
+}
+
+pub(super) trait Incoming: Sized + Send + 'static {
+    fn read(bytes: &[u8]) -> Result<Self, prost::DecodeError>;
+}
+
+impl<M: Message + 'static> Outgoing for M {
+    fn write(&self, bytes: &mut Vec<u8>) {
+        self.encode_raw(bytes);
+    }
+}
+
+impl<M: Message + Default + 'static> Incoming for M {
+    fn read(bytes: &[u8]) -> Result<Self, prost::DecodeError> {
+        Self::decode(bytes)
+    }
+}
+
+/// The wire types of protobuf that are used here.
+const NUMBER: u8 = 0;
+const BYTES: u8 = 2;
+
+/// The first byte of a field whose number is under 16.
+const fn key(field: u8, wire_type: u8) -> u8 {
+    field << 3 | wire_type
+}
+
+impl Incoming for Addressed {
+    #[inline]
+    fn read(bytes: &[u8]) -> Result<Self, prost::DecodeError> {
+        read_plain(Fields(bytes)).map_or_else(|| PackRequest::decode(bytes).map(Self::from), Ok)
+    }
+}
+
+#[inline]
+fn read_plain(mut fields: Fields) -> Option<Addressed> {
+    let pool = fields.text(1)?.into();
+    let (request, inner) = if fields.0.first() == Some(&key(2, BYTES)) {
+        let mut spec = Fields(fields.bytes(2)?);
+        (Request::Place(Item::new(spec.text(1)?, spec.text(2)?, spec.number(3)?)), spec)
+    } else if fields.0.first() == Some(&key(3, BYTES)) {
+        let mut release = Fields(fields.bytes(3)?);
+        (Request::Release(release.text(1)?.into()), release)
+    } else {
+        return None;
+    };
+    (fields.0.is_empty() && inner.0.is_empty()).then_some(Addressed { pool, request })
+}
+
+/// The unread part of a message. A field that does not come next reads as its default, and `None`
+/// means that it is malformed.
+struct Fields<'a>(&'a [u8]);
+
+impl<'a> Fields<'a> {
+    #[inline]
+    fn varint_after(&mut self, key: u8) -> Option<u64> {
+        let Some(rest) = self.0.strip_prefix(&[key]) else { return Some(0) };
+        self.0 = rest;
+        decode_varint(&mut self.0).ok()
+    }
+
+    #[inline]
+    fn number(&mut self, field: u8) -> Option<u64> {
+        self.varint_after(key(field, NUMBER))
+    }
+
+    #[inline]
+    fn bytes(&mut self, field: u8) -> Option<&'a [u8]> {
+        let length = self.varint_after(key(field, BYTES))?.try_into().ok()?;
+        self.0.split_off(..length)
+    }
+
+    #[inline]
+    fn text(&mut self, field: u8) -> Option<&'a str> {
+        std::str::from_utf8(self.bytes(field)?).ok()
+    }
+}
+
+impl Outgoing for Response {
+    #[inline]
+    fn write(&self, bytes: &mut Vec<u8>) {
+        // The outcome's field, and inside it the bin's and those of the flags.
+        let (id, revision, outcome, bin, flags) = match self {
+            Self::Other(response) => return response.encode_raw(bytes),
+            Self::Placed { id, revision, bin, load_class } => {
+                (id, revision, 3, (1, bin), [(3, *load_class), (0, false), (0, false)])
+            }
+            Self::Released { id, revision, departure } => {
+                let flags = [(1, true), (3, departure.unload_class), (4, departure.retired_bin)];
+                (id, revision, 4, (2, &departure.bin), flags)
+            }
+        };
+        write_text(1, id, bytes);
+        bytes.push(key(2, NUMBER));
+        encode_varint(*revision, bytes);
+        let raised = flags.iter().filter(|flag| flag.1);
+        let bin_bytes = 1 + encoded_len_varint(bin.1.len() as u64) + bin.1.len();
+        bytes.push(key(outcome, BYTES));
+        encode_varint((bin_bytes + 2 * raised.clone().count()) as u64, bytes);
+        write_text(bin.0, bin.1, bytes);
+        raised.for_each(|flag| bytes.extend_from_slice(&[key(flag.0, NUMBER), 1]));
+    }
+}
+
+#[inline]
+fn write_text(field: u8, text: &str, bytes: &mut Vec<u8>) {
+    bytes.push(key(field, BYTES));
+    encode_varint(text.len() as u64, bytes);
+    bytes.extend_from_slice(text.as_bytes());
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+    use rand_chacha::ChaCha8Rng;
+
+    use super::*;
+    use crate::daemon::wire::items;
+    use crate::pool::{Departure, Placement};
+    use crate::proto::pack_request::Operation;
+    use crate::proto::pack_response::Outcome;
+    use crate::proto::{ItemSpec, PackResponse, Release, Renew};
+
+    fn text(random: &mut ChaCha8Rng) -> String {
+        "é".repeat([0, 1, 8, 63, 64, 130][random.random_range(0..6)])
+    }
+
+    fn number(random: &mut ChaCha8Rng) -> u64 {
+        random.random::<u64>().unbounded_shr(random.random_range(0..70))
+    }
+
+    #[test]
+    fn requests_read_as_prost_reads_them_even_when_damaged() {
+        let (random, mut plain) = (&mut ChaCha8Rng::seed_from_u64(1), 0);
+        for _ in 0..20_000 {
+            let (id, class_id, size) = (text(random), text(random), number(random));
+            let spec = ItemSpec { id: id.clone(), class_id, size, ..ItemSpec::default() };
+            let operation = match random.random_range(0..7) {
+                0 => None,
+                1 => Some(Operation::Renew(Renew { id })),
+                2 => Some(Operation::Place(ItemSpec { ttl_seconds: 5, ..spec })),
+                3 | 4 => Some(Operation::Release(Release { id })),
+                _ => Some(Operation::Place(spec)),
+            };
+            let mut bytes = PackRequest { pool: text(random), operation }.encode_to_vec();
+            let at = random.random_range(0..=bytes.len());
+            match random.random_range(0..6) {
+                0 => bytes.truncate(at),
+                1 => bytes.extend_from_within(..),
+                2 => bytes.iter_mut().skip(at % 8).take(1).for_each(|byte| *byte = random.random()),
+                3 => bytes.insert(at, random.random()),
+                _ => {}
+            }
+            plain += usize::from(read_plain(Fields(&bytes)).is_some());
+            let expected = PackRequest::decode(&bytes[..]).map(Addressed::from);
+            assert_eq!(Addressed::read(&bytes), expected, "{bytes:?}");
+        }
+        assert!(plain > 3000, "only {plain} took the short way");
+    }
+
+    #[test]
+    fn prost_reads_responses_as_they_were_meant() {
+        let random = &mut ChaCha8Rng::seed_from_u64(1);
+        for _ in 0..2000 {
+            let (id, revision, bin) = (text(random), number(random), text(random).into());
+            let [is_placed, first, second] = random.random();
+            let (response, outcome) = if is_placed {
+                let placement = Placement { bin, load_class: first, ..Placement::default() };
+                let (id, bin) = (id.as_str().into(), placement.bin.clone());
+                let outcome = Outcome::Placed(items::placed(&placement));
+                (Response::Placed { id, revision, bin, load_class: first }, outcome)
+            } else {
+                let departure = Departure { bin, unload_class: first, retired_bin: second };
+                let outcome = Outcome::Released(items::released(Some(&departure)));
+                (Response::Released { id: id.as_str().into(), revision, departure }, outcome)
+            };
+            let mut bytes = Vec::new();
+            response.write(&mut bytes);
+            let expected = PackResponse { id, revision, outcome: Some(outcome) };
+            assert_eq!(PackResponse::decode(&bytes[..]), Ok(expected));
+        }
+    }
+}
