@@ -87,17 +87,20 @@ fn damage_in_the_middle_is_reported_by_a_check_and_by_a_start() {
         site.run("data check @live").assert_failed(1, "another packd is using");
         live.process.signal(signal);
         live.process.wait();
-        let file = site.path("live/pools.redb");
-        let mut bytes = fs::read(&file).unwrap();
+        let files = ["live/pools.redb", "live/tail"].map(|name| site.path(name));
+        let read = || files.each_ref().map(|file| fs::read(file).unwrap());
+        let before = read();
         let checked = site.run("data check @live");
         assert!(checked.code == Some(0) && checked.stdout.contains(" 1500 "), "{}", checked.stderr);
-        assert!(fs::read(&file).unwrap() == bytes, "the check changed the file");
+        assert!(read() == before, "the check changed a file");
 
-        // The file may also hold stale copies of the record.
-        let marked: Vec<_> =
-            (0..bytes.len()).filter(|&at| bytes[at..].starts_with(b"item-2-150")).collect();
-        marked.iter().for_each(|&at| bytes[at] ^= 1);
-        fs::write(&file, bytes).unwrap();
+        // The record is in either file, and both may hold stale copies of it.
+        for (file, mut bytes) in files.iter().zip(before) {
+            let marked: Vec<_> =
+                (0..bytes.len()).filter(|&at| bytes[at..].starts_with(b"item-2-150")).collect();
+            marked.iter().for_each(|&at| bytes[at] ^= 1);
+            fs::write(file, bytes).unwrap();
+        }
         site.run("data check @live").assert_failed(1, "damaged");
         site.run("serve --listen=127.0.0.1:0 --http=127.0.0.1:0 --data-dir @live")
             .assert_failed(1, "damaged");

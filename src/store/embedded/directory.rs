@@ -1,14 +1,15 @@
-//! The data directory: its lock, its format version and its database file.
+//! The data directory: its lock, its format version, its database and its tail.
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
 use redb::backends::FileBackend;
-use redb::{Builder, Database, StorageBackend};
+use redb::{Builder, Database, ReadableDatabase, StorageBackend};
 
 use super::overlay::Overlay;
-use super::tables::Tables;
+use super::tables;
+use super::tail::Tail;
 use crate::store::StoreError;
 
 const FORMAT: u32 = 1;
@@ -17,6 +18,7 @@ const FORMAT_PREFIX: &str = "packd store format ";
 const FORMAT_FILE: &str = "format";
 const LOCK_FILE: &str = "lock";
 pub(super) const DATABASE_FILE: &str = "pools.redb";
+pub(super) const TAIL_FILE: &str = "tail";
 /// Data is read once, at start, so the cache is only for the inner pages of the tree.
 const CACHE_BYTES: usize = 8 << 20;
 
@@ -27,7 +29,7 @@ pub(super) struct Directory {
     _lock: File,
     #[cfg(test)]
     pub disk: super::tests::Disk,
-    /// Takes the place of the database file.
+    /// Takes the place of the database and the tail.
     #[cfg(test)]
     pub simulated: Option<super::SimulatedDisk>,
 }
@@ -62,9 +64,7 @@ impl Directory {
         if !self.path.join(DATABASE_FILE).try_exists().map_err(at(&self.path))? {
             File::create(&draft).map_err(at(&draft))?;
             let database = Database::create(&draft)?;
-            let transaction = database.begin_write()?;
-            Tables::open(&transaction)?;
-            transaction.commit()?;
+            tables::transact(&database, |_| Ok(()))?;
             database.close()?;
             self.publish(&draft, DATABASE_FILE)?;
         }
@@ -95,6 +95,21 @@ impl Directory {
         let backend = self.disk.wrap(backend);
         open_checked(&path, backend)
     }
+
+    /// Opens the tail, as an empty file if it is missing. The database says whether it may be.
+    pub fn open_tail(&self) -> Result<Box<dyn StorageBackend>, StoreError> {
+        #[cfg(test)]
+        if let Some(disk) = &self.simulated {
+            return Ok(Box::new(disk.tail()));
+        }
+        let path = self.path.join(TAIL_FILE);
+        let file = File::options().read(true).write(true).create(true).truncate(false).open(&path);
+        let backend = FileBackend::new(file.map_err(at(&path))?);
+        sync_directory(&self.path).map_err(at(&self.path))?;
+        #[cfg(test)]
+        let backend = self.disk.wrap(backend);
+        Ok(Box::new(backend))
+    }
 }
 
 /// Opens a directory's database as a start would, but changes no file. It also gives the lock that
@@ -110,7 +125,13 @@ pub(super) fn open_unchanged(folder: &Path) -> Result<(Database, Option<File>), 
     lock.iter().try_for_each(File::try_lock_shared).map_err(locked(folder))?;
     let path = folder.join(DATABASE_FILE);
     let overlay = Overlay::new(open_file(&path, false)?).map_err(at(&path))?;
-    Ok((open_checked(&path, overlay)?, lock))
+    let database = open_checked(&path, overlay)?;
+    if let voided @ Some(_) = tables::voided_generation(&database.begin_read()?)? {
+        let file = FileBackend::new(open_file(&folder.join(TAIL_FILE), false)?);
+        let mut tail = Tail::read(Box::new(file), voided)?;
+        tables::transact(&database, |tables| tail.hand_over(tables))?;
+    }
+    Ok((database, lock))
 }
 
 fn open_file(path: &Path, write: bool) -> Result<File, StoreError> {

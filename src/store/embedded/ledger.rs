@@ -116,7 +116,14 @@ impl Ledger {
 
     pub fn apply(&mut self, tables: &mut Tables, write: &Write) -> Applied {
         let applied = match write {
-            Write::Append(ticket, batch) => return self.append(tables, ticket, batch),
+            Write::Append(ticket, batch) => match self.admit(ticket, batch) {
+                Ok(log) => {
+                    return tables
+                        .put(log, batch.first_revision, batch.count, &batch.bytes)
+                        .map(Ok);
+                }
+                Err(error) => return Ok(Err(error)),
+            },
             Write::Delete(ticket) => return self.delete(tables, ticket),
             Write::Chunk(draft, chunk) => match self.log_of(*draft) {
                 Ok(log) => return tables.put(log, draft.chunk_count, 0, chunk).map(Ok),
@@ -135,17 +142,12 @@ impl Ledger {
         Ok(applied.1)
     }
 
-    fn append(&mut self, tables: &mut Tables, ticket: &Ticket, batch: &Batch) -> Applied {
+    /// Counts a batch as written, and gives the log that it must go into.
+    pub fn admit(&mut self, ticket: &Ticket, batch: &Batch) -> Result<u64, StoreError> {
         let next = self.position(ticket).and_then(|(entry, head)| Ok((entry, batch.follow(head)?)));
-        let (entry, head) = match next {
-            Ok(next) => next,
-            Err(error) => {
-                self.fail(ticket, &error);
-                return Ok(Err(error));
-            }
-        };
+        let (entry, head) = next.inspect_err(|error| self.fail(ticket, error))?;
         self.hand_over(ticket, head);
-        tables.put(entry.journal_log, batch.first_revision, batch.count, &batch.bytes).map(Ok)
+        Ok(entry.journal_log)
     }
 
     fn create(&mut self, tables: &mut Tables, ticket: &Ticket, draft: Draft, at: u64) -> Applied {

@@ -6,6 +6,7 @@ mod overlay;
 #[cfg(test)]
 mod simulated;
 mod tables;
+mod tail;
 #[cfg(test)]
 mod tests;
 mod writer;

@@ -17,22 +17,28 @@ use crate::store::StoreError;
 
 const SECTOR_BYTES: usize = 512;
 
+/// The disk, and which of its files this reads and writes: the database, or else the tail.
 #[derive(Clone, Debug)]
-pub struct SimulatedDisk(Arc<Mutex<State>>);
+pub struct SimulatedDisk(Arc<Mutex<State>>, usize);
 
 #[derive(Debug)]
 struct State {
     /// Holds the lock and the format file.
     folder: TempDir,
+    files: [File; 2],
+    /// How many more writes, syncs and changes of length succeed.
+    calls_left: Option<u32>,
+    seed: u64,
+    ignores_sync: bool,
+}
+
+#[derive(Debug, Default)]
+struct File {
     /// What reads see.
     bytes: Vec<u8>,
     /// What the sectors written since the last sync held then.
     synced_sectors: BTreeMap<usize, Vec<u8>>,
     synced_length: usize,
-    /// How many more writes, syncs and changes of length succeed.
-    calls_left: Option<u32>,
-    seed: u64,
-    ignores_sync: bool,
 }
 
 impl SimulatedDisk {
@@ -41,15 +47,14 @@ impl SimulatedDisk {
         let folder = TempDir::new().unwrap();
         drop(Directory::claim(folder.path()).unwrap());
         let bytes = std::fs::read(folder.path().join(DATABASE_FILE)).unwrap();
-        Self(Arc::new(Mutex::new(State {
-            folder,
-            synced_length: bytes.len(),
-            bytes,
-            synced_sectors: BTreeMap::new(),
-            calls_left: None,
-            seed: 0,
-            ignores_sync: false,
-        })))
+        let files =
+            [File { synced_length: bytes.len(), bytes, ..File::default() }, File::default()];
+        let state = State { folder, files, calls_left: None, seed: 0, ignores_sync: false };
+        Self(Arc::new(Mutex::new(state)), 0)
+    }
+
+    pub(super) fn tail(&self) -> Self {
+        Self(Arc::clone(&self.0), 1)
     }
 
     /// Starts the real store on this disk.
@@ -78,16 +83,19 @@ impl SimulatedDisk {
     /// Undoes none, a few, half or all of the sectors that are not synced, and works again.
     pub fn lose_power(&self) {
         let state = &mut *self.state();
-        if state.roll(usize::MAX).is_multiple_of(2) {
-            state.bytes.resize(state.synced_length, 0);
-        }
-        let eighths = [0, 1, 4, 8][state.roll(usize::MAX - 1) % 4];
-        for (start, old) in std::mem::take(&mut state.synced_sectors) {
-            if state.roll(start) % 8 < eighths {
-                state.bytes.iter_mut().skip(start).zip(old).for_each(|(byte, old)| *byte = old);
+        for (file, seed) in state.files.iter_mut().zip([state.seed, !state.seed]) {
+            if roll(seed, usize::MAX).is_multiple_of(2) {
+                file.bytes.resize(file.synced_length, 0);
             }
+            let eighths = [0, 1, 4, 8][roll(seed, usize::MAX - 1) % 4];
+            for (start, old) in std::mem::take(&mut file.synced_sectors) {
+                if roll(seed, start) % 8 < eighths {
+                    file.bytes.iter_mut().skip(start).zip(old).for_each(|(byte, old)| *byte = old);
+                }
+            }
+            file.synced_length = file.bytes.len();
         }
-        (state.synced_length, state.calls_left) = (state.bytes.len(), None);
+        state.calls_left = None;
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -95,12 +103,12 @@ impl SimulatedDisk {
     }
 }
 
-impl State {
-    /// Depends on the place, and not on the order of the calls.
-    fn roll(&self, place: usize) -> usize {
-        foldhash::quality::FixedState::with_seed(self.seed).hash_one(place) as usize
-    }
+/// Depends on the place, and not on the order of the calls.
+fn roll(seed: u64, place: usize) -> usize {
+    foldhash::quality::FixedState::with_seed(seed).hash_one(place) as usize
+}
 
+impl State {
     fn admit(&mut self) -> Result<(), BackendError> {
         match &mut self.calls_left {
             Some(0) => return Err(io::Error::other("a simulated fault").into()),
@@ -109,7 +117,9 @@ impl State {
         }
         Ok(())
     }
+}
 
+impl File {
     fn remember(&mut self, from: usize, to: usize) {
         let (bytes, first) = (&self.bytes, from - from % SECTOR_BYTES);
         for start in (first..to.min(bytes.len())).step_by(SECTOR_BYTES) {
@@ -121,12 +131,12 @@ impl State {
 
 impl StorageBackend for SimulatedDisk {
     fn len(&self) -> Result<u64, BackendError> {
-        Ok(self.state().bytes.len() as u64)
+        Ok(self.state().files[self.1].bytes.len() as u64)
     }
 
     fn read(&self, offset: u64, out: &mut [u8]) -> Result<(), BackendError> {
         let (state, start) = (self.state(), offset as usize);
-        let stored = state.bytes.get(start..start + out.len());
+        let stored = state.files[self.1].bytes.get(start..start + out.len());
         out.copy_from_slice(stored.ok_or(io::Error::from(io::ErrorKind::UnexpectedEof))?);
         Ok(())
     }
@@ -134,8 +144,8 @@ impl StorageBackend for SimulatedDisk {
     fn set_len(&self, length: u64) -> Result<(), BackendError> {
         let mut state = self.state();
         state.admit()?;
-        state.remember(length as usize, usize::MAX);
-        state.bytes.resize(length as usize, 0);
+        state.files[self.1].remember(length as usize, usize::MAX);
+        state.files[self.1].bytes.resize(length as usize, 0);
         Ok(())
     }
 
@@ -143,8 +153,8 @@ impl StorageBackend for SimulatedDisk {
         let mut state = self.state();
         state.admit()?;
         if !state.ignores_sync {
-            state.synced_sectors.clear();
-            state.synced_length = state.bytes.len();
+            state.files[self.1].synced_sectors.clear();
+            state.files[self.1].synced_length = state.files[self.1].bytes.len();
         }
         Ok(())
     }
@@ -153,13 +163,13 @@ impl StorageBackend for SimulatedDisk {
     fn write(&self, offset: u64, data: &[u8]) -> Result<(), BackendError> {
         let (mut state, start) = (self.state(), offset as usize);
         let outcome = state.admit();
-        let torn = state.roll(start + 1) % (data.len() + 1) / SECTOR_BYTES * SECTOR_BYTES;
+        let torn = roll(state.seed, start + 1) % (data.len() + 1) / SECTOR_BYTES * SECTOR_BYTES;
         let end = start + if outcome.is_ok() { data.len() } else { torn };
-        if end > state.bytes.len() {
-            state.bytes.resize(end, 0);
+        if end > state.files[self.1].bytes.len() {
+            state.files[self.1].bytes.resize(end, 0);
         }
-        state.remember(start, end);
-        state.bytes[start..end].copy_from_slice(&data[..end - start]);
+        state.files[self.1].remember(start, end);
+        state.files[self.1].bytes[start..end].copy_from_slice(&data[..end - start]);
         outcome
     }
 }

@@ -7,7 +7,7 @@
 use std::collections::HashMap;
 use std::io::ErrorKind;
 
-use redb::{ReadTransaction, ReadableTable, Table, TableDefinition, WriteTransaction};
+use redb::{Database, ReadTransaction, ReadableTable, Table, TableDefinition, WriteTransaction};
 
 use crate::store::{Batch, Snapshot, StoreError};
 
@@ -20,6 +20,8 @@ type StoredEntry = (u32, [u64; 4]);
 
 const POOLS: TableDefinition<&str, StoredEntry> = TableDefinition::new("pools");
 const PARTS: TableDefinition<PartKey, Part> = TableDefinition::new("parts");
+/// One row: the last generation of the [tail](super::tail) whose records are in here.
+const VOIDED: TableDefinition<(), u64> = TableDefinition::new("voided");
 
 /// redb rounds a large value's page up to a power of two. Parts that just fit 64 KiB waste little,
 /// and fit the holes that earlier ones left.
@@ -100,6 +102,11 @@ impl<'a> Tables<'a> {
         Ok(())
     }
 
+    pub fn set_voided_generation(&mut self, generation: u64) -> Result<(), StoreError> {
+        self.transaction.open_table(VOIDED)?.insert((), generation)?;
+        Ok(())
+    }
+
     pub fn contains(&self, log: u64, index: u64) -> Result<bool, StoreError> {
         Ok(self.parts.get((log, index, 0))?.is_some())
     }
@@ -115,6 +122,25 @@ impl<'a> Tables<'a> {
         doomed.close()?;
         Ok(*budget > 0)
     }
+}
+
+/// `None` if the database has never had a tail.
+pub(super) fn voided_generation(transaction: &ReadTransaction) -> Result<Option<u64>, StoreError> {
+    match transaction.open_table(VOIDED) {
+        Err(redb::TableError::TableDoesNotExist(_)) => Ok(None),
+        table => Ok(table?.get(())?.map(|generation| generation.value())),
+    }
+}
+
+/// Runs work in a transaction, and commits it.
+pub(super) fn transact<T>(
+    database: &Database,
+    work: impl FnOnce(&mut Tables) -> Result<T, StoreError>,
+) -> Result<T, StoreError> {
+    let transaction = database.begin_write()?;
+    let result = work(&mut Tables::open(&transaction)?)?;
+    transaction.commit()?;
+    Ok(result)
 }
 
 /// What a database holds, found without reading the pools.
@@ -213,7 +239,7 @@ fn part_checksum((log, index, part): PartKey, count: u32, parts: u32, piece: &[u
     checksum(&[log, index, part.into(), count.into(), parts.into()], piece)
 }
 
-fn checksum(numbers: &[u64], bytes: &[u8]) -> u32 {
+pub(super) fn checksum(numbers: &[u64], bytes: &[u8]) -> u32 {
     let mut hasher = crc32fast::Hasher::new();
     numbers.iter().for_each(|number| hasher.update(&number.to_le_bytes()));
     hasher.update(bytes);

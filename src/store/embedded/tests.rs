@@ -7,7 +7,7 @@ use redb::backends::FileBackend;
 use redb::{BackendError, StorageBackend};
 use tempfile::TempDir;
 
-use super::directory::DATABASE_FILE;
+use super::directory::{DATABASE_FILE, TAIL_FILE};
 use super::*;
 use crate::store::conformance::{Subject, batch, chunks, conformance_suite};
 
@@ -21,7 +21,7 @@ pub(super) struct Disk {
 }
 
 impl Disk {
-    pub fn wrap(&self, file: FileBackend) -> impl StorageBackend {
+    pub fn wrap(&self, file: FileBackend) -> impl StorageBackend + use<> {
         WatchedFile(self.clone(), file)
     }
 }
@@ -70,6 +70,18 @@ impl Site {
 
     fn file(&self) -> PathBuf {
         self.folder.path().join(DATABASE_FILE)
+    }
+
+    fn tail(&self) -> PathBuf {
+        self.folder.path().join(TAIL_FILE)
+    }
+
+    /// The files as a crash would leave them now.
+    fn crashed(&self) -> Self {
+        let copy = Self::new();
+        fs::copy(self.file(), copy.file()).unwrap();
+        fs::copy(self.tail(), copy.tail()).unwrap();
+        copy
     }
 
     fn try_start(&self) -> Result<EmbeddedStore, StoreError> {
@@ -135,10 +147,9 @@ async fn appends_pass_an_unfinished_snapshot_and_a_crash_then_loses_nothing() {
     (0..3).for_each(|_| feed.send(vec![1; 1000]).unwrap());
     journal.append(batch(2, 1, 9)).await.unwrap();
 
-    let crashed = Site::new();
     store.list().await.unwrap();
     let gate = site.disk.gate.lock().await;
-    fs::copy(site.file(), crashed.file()).unwrap();
+    let crashed = site.crashed();
     drop(gate);
     let survivor = crashed.start();
     let old = survivor.open("a").await.unwrap();
@@ -178,7 +189,9 @@ async fn damage_is_reported_or_harmless() {
     let expected = store.open("a").await.unwrap();
     drop(store);
     let intact = fs::read(site.file()).unwrap();
+    let tail = fs::read(site.tail()).unwrap();
     let read = async || {
+        fs::write(site.tail(), &tail).unwrap();
         let store = site.try_start()?;
         store.open("a").await
     };
@@ -204,4 +217,38 @@ async fn damage_is_reported_or_harmless() {
     }
     fs::remove_file(site.file()).unwrap();
     assert!(matches!(read().await, Err(StoreError::Damaged(_))));
+}
+
+#[tokio::test]
+async fn a_spoilt_tail_loses_at_most_its_last_commit_without_an_error() {
+    let site = Site::new();
+    let store = site.start();
+    let journal = store.create("a", 0, chunks(&[])).await.unwrap();
+    let database = fs::read(site.file()).unwrap();
+    // Eight fill the tail, the ninth takes them into the database, and four are in the tail again.
+    for revision in 1..=13 {
+        journal.append(batch(revision, 1, 100)).await.unwrap();
+    }
+    let batches_after = async |harm: &dyn Fn(&mut Vec<u8>)| {
+        let (crashed, mut tail) = (site.crashed(), fs::read(site.tail()).unwrap());
+        harm(&mut tail);
+        fs::write(crashed.tail(), tail).unwrap();
+        match crashed.try_start() {
+            Ok(store) => Some(store.open("a").await.unwrap().batches.len()),
+            Err(StoreError::Damaged(_)) => None,
+            Err(other) => panic!("{other}"),
+        }
+    };
+    let expected = [None, None, None, Some(12), Some(13), Some(13), Some(13), Some(13)];
+    for (slot, expected) in expected.into_iter().enumerate() {
+        assert_eq!(batches_after(&|tail| tail[slot * 4096 + 50] ^= 1).await, expected, "{slot}");
+    }
+    assert_eq!(batches_after(&|_| ()).await, Some(13));
+    assert_eq!(batches_after(&|tail| tail[2 * 4096..].fill(0)).await, None);
+    for length in [0, 3 * 4096, 7 * 4096 + 5] {
+        assert_eq!(batches_after(&|tail| tail.truncate(length)).await, None, "{length}");
+    }
+    let behind = site.crashed();
+    fs::write(behind.file(), database).unwrap();
+    assert!(matches!(behind.try_start(), Err(StoreError::Damaged(_))));
 }

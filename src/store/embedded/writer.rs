@@ -8,6 +8,7 @@ use redb::{Database, ReadTransaction, ReadableDatabase};
 use super::directory::Directory;
 use super::ledger::{Ledger, Ticket, Write};
 use super::tables::{self, Entry, Tables};
+use super::tail::Tail;
 use crate::store::{Reply, StoreError};
 
 /// After a failed write, this much must fit before the store counts as working again. Otherwise
@@ -22,25 +23,80 @@ pub(super) enum Request {
     Close(Reply<()>),
 }
 
+struct Files {
+    database: Database,
+    tail: Tail,
+}
+
+impl Files {
+    /// A commit of the database. It starts with what the tail holds, so `work` sees every batch.
+    fn transact<T>(
+        &mut self,
+        work: impl FnOnce(&mut Tables) -> Result<T, StoreError>,
+    ) -> Result<T, StoreError> {
+        tables::transact(&self.database, |tables| {
+            if !self.tail.is_empty() {
+                self.tail.hand_over(tables)?;
+            }
+            work(tables)
+        })
+    }
+
+    /// The database, with everything in it.
+    fn whole(&mut self) -> Result<&Database, StoreError> {
+        if !self.tail.is_empty() {
+            self.transact(|_| Ok(()))?;
+        }
+        Ok(&self.database)
+    }
+
+    /// Commits writes, to the tail if they are a few small appends. Gives the outcome of each.
+    fn commit<'a>(
+        &mut self,
+        ledger: &mut Ledger,
+        writes: impl ExactSizeIterator<Item = &'a Write> + Clone,
+    ) -> Result<Vec<Result<(), StoreError>>, StoreError> {
+        let appends = writes.clone().filter_map(|write| match write {
+            Write::Append(ticket, batch) => Some((ticket, &**batch)),
+            _ => None,
+        });
+        let only_appends = writes.len() > 0 && appends.clone().count() == writes.len();
+        if only_appends && self.tail.takes(appends.clone().map(|(_, batch)| batch)) {
+            let mut records = Vec::new();
+            let outcomes = appends.map(|(ticket, batch)| {
+                let log = ledger.admit(ticket, batch)?;
+                records.push((log, batch.first_revision, batch.count, &batch.bytes[..]));
+                Ok(())
+            });
+            let outcomes = outcomes.collect();
+            return self.tail.commit(records).map(|()| outcomes);
+        }
+        self.transact(|tables| {
+            let outcomes =
+                writes.map(|write| ledger.apply(tables, write)).collect::<Result<_, _>>()?;
+            ledger.sweep(tables).map(|()| outcomes)
+        })
+    }
+}
+
 pub(super) struct Writer {
-    /// `None` after a failure: redb must then be opened again.
-    database: Option<Database>,
+    /// `None` after a failure: they must then be opened again.
+    files: Option<Files>,
     ledger: Ledger,
     directory: Directory,
 }
 
 impl Writer {
     pub fn new(directory: Directory) -> Result<Self, StoreError> {
-        let mut writer = Self { database: None, ledger: Ledger::default(), directory };
-        writer.database = Some(without_panic(|| writer.load())?);
+        let mut writer = Self { files: None, ledger: Ledger::default(), directory };
+        writer.files = Some(without_panic(|| writer.load())?);
         Ok(writer)
     }
 
     pub fn run(mut self, requests: Receiver<Request>) {
         let mut group = Vec::new();
         loop {
-            let has_work =
-                !group.is_empty() || self.database.is_some() && self.ledger.has_garbage();
+            let has_work = !group.is_empty() || self.files.is_some() && self.ledger.has_garbage();
             let request = if has_work { requests.try_recv().ok() } else { requests.recv().ok() };
             if let Some(Request::Write(write, reply)) = request {
                 group.push((write, reply));
@@ -64,14 +120,8 @@ impl Writer {
     }
 
     fn commit(&mut self, group: &mut Vec<(Write, Reply<()>)>) {
-        let outcomes = self.attempt(|database, ledger| {
-            transact(database, |tables| {
-                let outcomes = group.iter().map(|(write, _)| ledger.apply(tables, write));
-                let outcomes = outcomes.collect::<Result<Vec<_>, _>>()?;
-                ledger.sweep(tables)?;
-                Ok(outcomes)
-            })
-        });
+        let outcomes = self
+            .attempt(|files, ledger| files.commit(ledger, group.iter().map(|(write, _)| write)));
         let outcomes = outcomes.unwrap_or_else(|error| {
             for ticket in group.iter().filter_map(|(write, _)| write.ticket()) {
                 self.ledger.fail(ticket, &error);
@@ -84,9 +134,9 @@ impl Writer {
     }
 
     fn open(&mut self, ticket: &Ticket) -> Result<(ReadTransaction, Entry), StoreError> {
-        let view = self.attempt(|database, ledger| {
+        let view = self.attempt(|files, ledger| {
             let Some(&entry) = ledger.entries.get(&*ticket.pool) else { return Ok(None) };
-            let transaction = database.begin_read()?;
+            let transaction = files.whole()?.begin_read()?;
             ledger.hand_over(ticket, tables::head(&transaction, entry)?);
             Ok(Some((transaction, entry)))
         })?;
@@ -95,50 +145,47 @@ impl Writer {
 
     /// Takes `self`, so that the directory is unlocked before anyone hears of it.
     fn close(mut self) -> Result<(), StoreError> {
-        without_panic(|| Ok(self.database.take().map_or(Ok(()), Database::close)?))
+        let Some(mut files) = self.files.take() else { return Ok(()) };
+        without_panic(|| {
+            files.whole()?;
+            Ok(files.database.close()?)
+        })
     }
 
-    /// Works on the database, opening it again first if the last attempt failed.
+    /// Works on the files, opening them again first if the last attempt failed.
     fn attempt<T>(
         &mut self,
-        work: impl FnOnce(&Database, &mut Ledger) -> Result<T, StoreError>,
+        work: impl FnOnce(&mut Files, &mut Ledger) -> Result<T, StoreError>,
     ) -> Result<T, StoreError> {
         without_panic(|| {
-            let database = match self.database.take() {
-                Some(database) => database,
+            let mut files = match self.files.take() {
+                Some(files) => files,
                 None => self.recover()?,
             };
-            let result = work(&database, &mut self.ledger)?;
-            self.database = Some(database);
+            let result = work(&mut files, &mut self.ledger)?;
+            self.files = Some(files);
             Ok(result)
         })
     }
 
-    fn load(&mut self) -> Result<Database, StoreError> {
+    fn load(&mut self) -> Result<Files, StoreError> {
         let database = self.directory.open_database()?;
+        let voided = tables::voided_generation(&database.begin_read()?)?;
+        let mut tail = Tail::recover(self.directory.open_tail()?, voided)?;
+        tables::transact(&database, |tables| tail.hand_over(tables))?;
         self.ledger.reload(tables::survey(&database.begin_read()?)?);
-        Ok(database)
+        Ok(Files { database, tail })
     }
 
-    fn recover(&mut self) -> Result<Database, StoreError> {
-        let database = self.load()?;
+    fn recover(&mut self) -> Result<Files, StoreError> {
+        let mut files = self.load()?;
         // A half-written snapshot may be what filled the disk.
         while self.ledger.has_garbage() {
-            transact(&database, |tables| self.ledger.sweep(tables))?;
+            files.transact(|tables| self.ledger.sweep(tables))?;
         }
-        transact(&database, |tables| self.ledger.write_filler(tables, PROBE_BYTES))?;
-        Ok(database)
+        files.transact(|tables| self.ledger.write_filler(tables, PROBE_BYTES))?;
+        Ok(files)
     }
-}
-
-fn transact<T>(
-    database: &Database,
-    work: impl FnOnce(&mut Tables) -> Result<T, StoreError>,
-) -> Result<T, StoreError> {
-    let transaction = database.begin_write()?;
-    let result = work(&mut Tables::open(&transaction)?)?;
-    transaction.commit()?;
-    Ok(result)
 }
 
 /// redb trusts a file once it has checked it, and may panic if it is damaged after that.
