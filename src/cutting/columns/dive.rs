@@ -1,15 +1,17 @@
-//! The default for stock, variable sheets and strips. Three searches take turns: branch and price
-//! on the whole instance, the same on a few sheets of the best plan, and local search.
+//! The default for stock, variable sheets and strips. Searches take turns: branch and price on the
+//! whole instance, the same on a few sheets of the best plan or under a quota of sheets, and local
+//! search.
 
 use std::cell::Cell;
 
 use super::pricing::{ByCatalogue, ByProgramme};
+use super::quota::Quotas;
 use super::{Menu, ROWS_MAX, consume, prepare};
-use crate::cutting::Options;
 use crate::cutting::catalogue::{Catalogue, STEPS_MAX};
 use crate::cutting::job::{Best, Halt, Job, Layout, Pattern, Y};
 use crate::cutting::levels::{self, Rule};
 use crate::cutting::search::Search;
+use crate::cutting::{Options, Problem};
 use crate::offline::certificate::Supply;
 use crate::offline::incumbent::Incumbent;
 use crate::offline::lp::{Brancher, Column, Goal, Master, Oracle};
@@ -23,6 +25,8 @@ const HIGH_DEMAND_TURNS: u64 = 8;
 /// A part of a plan has up to so many pieces, and gets so many steps.
 const PART_PIECES: usize = 120;
 const PART_STEPS: u64 = 8_000_000;
+/// The steps for one quota.
+const QUOTA_STEPS: u64 = 20_000_000;
 
 struct Turns<'a, 'b> {
     job: &'a Job<'a>,
@@ -32,6 +36,9 @@ struct Turns<'a, 'b> {
     /// The columns and the prices of the linear programme of the whole instance.
     columns: Vec<Column<Layout>>,
     prices: Vec<u64>,
+    /// How many of each supply that programme uses, rounded.
+    relaxed_counts: Vec<u64>,
+    quotas: Quotas,
 }
 
 /// An instance that is too large for the programme is left to the local search.
@@ -42,8 +49,9 @@ pub(in crate::cutting) fn auto(
     meter: &mut Meter,
 ) -> Result<(), Halt> {
     let (seed, prices) = (options.seed, vec![0; job.demands.len()]);
-    let mut turns =
-        Turns { job, best, search: Search::new(job, seed), seed, columns: Vec::new(), prices };
+    let (search, quotas) = (Search::new(job, seed), Quotas::new(seed));
+    let (columns, relaxed_counts) = Default::default();
+    let mut turns = Turns { job, best, search, seed, columns, prices, relaxed_counts, quotas };
     turns.search.improve(best, meter)?;
     let steps = if has_high_demand(job) { TURN_STEPS } else { STEPS_MAX };
     let catalogue =
@@ -69,7 +77,7 @@ impl Turns<'_, '_> {
         heights.dedup();
         let menu = Menu::new(self.job, &heights);
         let oracle = ByCatalogue::new(self.job, catalogue, &menu);
-        self.relax(menu.master(self.job, oracle.clone(), self.seed), meter)?;
+        self.relax(menu.master(self.job, &self.job.supplies, oracle.clone(), self.seed), meter)?;
         self.take_turns(&menu, |_| oracle.clone(), meter)
     }
 
@@ -77,10 +85,11 @@ impl Turns<'_, '_> {
         let (job, too_large) = (self.job, Cell::new(false));
         let (grids, menu) = prepare(job, threads, meter)?;
         let oracle = ByProgramme::<false>::new(job, &grids, &menu, &too_large, self.seed);
-        let ended = self.relax(menu.master(job, oracle, self.seed), meter).and_then(|()| {
-            let oracle = |seed| ByProgramme::<true>::new(job, &grids, &menu, &too_large, seed);
-            self.take_turns(&menu, oracle, meter)
-        });
+        let ended =
+            self.relax(menu.master(job, &job.supplies, oracle, self.seed), meter).and_then(|()| {
+                let oracle = |seed| ByProgramme::<true>::new(job, &grids, &menu, &too_large, seed);
+                self.take_turns(&menu, oracle, meter)
+            });
         if too_large.get() { Err(Halt::TooLarge) } else { ended }
     }
 
@@ -100,6 +109,10 @@ impl Turns<'_, '_> {
             });
             if solved? {
                 self.columns = master.solution().map(|(column, _)| column.clone()).collect();
+                let mut counts = vec![0.0; master.supplies().len()];
+                master.solution().for_each(|(column, times)| counts[column.supply] += times);
+                self.relaxed_counts =
+                    counts.into_iter().map(|count| count.round() as u64).collect();
                 return Ok(());
             }
             turn = self.give_way(meter)?;
@@ -119,8 +132,48 @@ impl Turns<'_, '_> {
             dive(job, menu, &mut whole, &job.supplies, self.best, meter.spent() + turn, meter)?;
             let turn_ends = meter.spent() + turn;
             while meter.spent() < turn_ends && self.redo_part(menu, oracle(self.seed), meter)? {}
+            if job.problem == Problem::Variable && job.sheets.len() > 1 && has_high_demand(job) {
+                let turn_ends = meter.spent() + 4 * turn;
+                while meter.spent() < turn_ends && self.try_quota(menu, oracle(self.seed), meter)? {
+                }
+            }
             turn = self.give_way(meter)?;
         }
+    }
+
+    /// Dives under one more quota, and returns whether there was one.
+    fn try_quota<O: Oracle<Layout = Layout>>(
+        &mut self,
+        menu: &Menu,
+        oracle: O,
+        meter: &mut Meter,
+    ) -> Result<bool, Stopped> {
+        let (job, Some(known)) = (self.job, self.best.solution()) else { return Ok(false) };
+        let mut counts = vec![0; job.sheets.len()];
+        known.iter().for_each(|pattern| counts[pattern.sheet] += pattern.repeat);
+        let (centres, cutoff) = ([&counts[..], &self.relaxed_counts], self.best.cutoff());
+        meter.spend(2000 * (job.demands.len() + counts.len()))?;
+        let Some(quota) = self.quotas.next(&job.supplies, centres, self.best.bound()..cutoff)
+        else {
+            return Ok(false);
+        };
+        // What a dive proves under the quota does not hold for the instance.
+        let mut silent = |_: &crate::offline::Progress<_>| {};
+        let (trial, ends) = (Incumbent::new(cutoff, &mut silent), meter.spent() + QUOTA_STEPS);
+        let mut brancher = self.brancher(menu, oracle, &job.demands, &quota);
+        while meter.spent() < ends && trial.bound() < cutoff && trial.cutoff() == cutoff {
+            dive(
+                job,
+                menu,
+                &mut brancher,
+                &quota,
+                &trial,
+                meter.spent() + QUOTA_STEPS / 100,
+                meter,
+            )?;
+        }
+        trial.solution().into_iter().for_each(|plan| job.offer(self.best, plan));
+        Ok(true)
     }
 
     fn brancher<O: Oracle<Layout = Layout>>(
@@ -131,7 +184,7 @@ impl Turns<'_, '_> {
         sheets: &[Supply],
     ) -> Brancher<O> {
         self.seed = self.seed.wrapping_add(1);
-        let mut master = menu.master(self.job, oracle, self.seed);
+        let mut master = menu.master(self.job, sheets, oracle, self.seed);
         master.restrict(demands, &menu.limited(sheets), &[]);
         for column in self.columns.iter().map(|column| column.trimmed(demands)) {
             if !column.items.is_empty() {

@@ -5,6 +5,7 @@
 
 mod dive;
 mod pricing;
+mod quota;
 mod rounding;
 
 pub(super) use dive::auto;
@@ -44,13 +45,13 @@ impl Menu {
     }
 
     /// A master whose first guess at prices is in proportion to area.
-    fn master<O: Oracle>(&self, job: &Job, oracle: O, seed: u64) -> Master<O> {
+    fn master<O: Oracle>(&self, job: &Job, sheets: &[Supply], oracle: O, seed: u64) -> Master<O> {
         let rates = self.supplies.iter().zip(&self.sizes).map(|(supply, &(sheet, height))| {
             supply.cost as f64 / area([job.sheets[sheet][0], height]) as f64
         });
         let rate = rates.fold(f64::INFINITY, f64::min);
         let guess: Vec<_> = (0..job.demands.len()).map(|at| rate * job.area(at) as f64).collect();
-        Master::new(oracle, &job.demands, &self.supplies, &guess, seed)
+        Master::new(oracle, &job.demands, &self.limited(sheets), &guess, seed)
     }
 
     /// The supplies, when only these sheets are left. The sections of a strip have no limits.

@@ -53,7 +53,7 @@ impl Residue<'_> {
         let (job, too_large) = (self.job, Cell::new(false));
         let (grids, menu) = prepare(job, options.threads, meter)?;
         let oracle = ByProgramme::<false>::new(job, &grids, &menu, &too_large, options.seed);
-        let mut master = menu.master(job, oracle, options.seed);
+        let mut master = menu.master(job, &job.supplies, oracle, options.seed);
         let goal = Goal { cutoff: u128::MAX, enough: 0, thorough: true, pause_at: u64::MAX };
         while self.demands.iter().any(|&demand| demand > 0) {
             let settled = self.patterns.len();
