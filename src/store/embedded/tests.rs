@@ -252,3 +252,17 @@ async fn a_spoilt_tail_loses_at_most_its_last_commit_without_an_error() {
     fs::write(behind.file(), database).unwrap();
     assert!(matches!(behind.try_start(), Err(StoreError::Damaged(_))));
 }
+
+/// The fixture is as a crash left it: one batch is in the database, and two are only in the tail.
+#[tokio::test]
+async fn a_tail_of_format_1_opens_whole() {
+    let fixture = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1/crashed");
+    let site = Site::new();
+    for name in ["format", DATABASE_FILE, TAIL_FILE] {
+        fs::copy(fixture.join(name), site.folder.path().join(name)).unwrap();
+    }
+    let expected = Vec::from_iter((1..=3).map(|revision| Batch::clone(&batch(revision, 1, 100))));
+    let inspected = EmbeddedStore::inspect(site.folder.path(), |_, stored| stored.unwrap().1);
+    assert_eq!(inspected.unwrap().concat(), expected);
+    assert_eq!(site.start().open("a").await.unwrap().batches, expected);
+}
