@@ -1,9 +1,11 @@
-//! What the targets in `fuzz/` run. Each takes any bytes, and panics only on a fault of packd's.
+//! What the targets in `.ci/fuzz` run. Each takes any bytes, and panics only on a fault of packd's.
 //!
 //! The test runs them on `tests/fixtures/fuzz`, which holds the fuzzer's seeds and its findings.
 
 use std::io::Cursor;
 
+use crate::cutting::Problem;
+use crate::formats::cutting::{CutOptions, read_assignment, read_pieces, read_plan};
 use crate::formats::*;
 use crate::pool::view::ItemFilter;
 use crate::pool::{Item, Pool, Recovery};
@@ -75,6 +77,26 @@ pub fn solution(bytes: &[u8]) {
     }
 }
 
+/// A list of pieces or of assignments, and the JSON of a plan for one, which is then checked.
+pub fn cutting(bytes: &[u8]) {
+    let read = ReadOptions::default();
+    let with_sheet = |problem| CutOptions {
+        sheets: Vec::from_iter("100x60".parse().ok()),
+        ..CutOptions::new(problem)
+    };
+    for &problem in Problem::ALL {
+        for options in [CutOptions::new(problem), with_sheet(problem)] {
+            let _ = read_pieces(source(bytes), &read, &options);
+        }
+    }
+    for bins in bin_options() {
+        let _ = read_assignment(source(bytes), &read, &bins);
+    }
+    let pieces = source(b"width,height,count\n50,60,1\n25.5,30,2\n");
+    let file = read_pieces(pieces, &read, &with_sheet(Problem::Stock)).unwrap();
+    let _ = read_plan(source(bytes), &file).map(|plan| plan.check(&file.instance));
+}
+
 /// The length of a snapshot in two bytes, the snapshot, and the events after it. A pool that they
 /// give must be fit to list, to use and to store again.
 pub fn pool(bytes: &[u8]) {
@@ -103,8 +125,8 @@ fn recover(bytes: &[u8]) -> Option<Pool> {
 #[test]
 fn no_seed_or_finding_panics() {
     let folder = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/fuzz");
-    let names = ["table", "trace", "instance", "decimal", "time", "solution", "pool"];
-    let targets: [fn(&[u8]); 7] = [table, trace, instance, decimal, time, solution, pool];
+    let names = ["table", "trace", "instance", "decimal", "time", "solution", "cutting", "pool"];
+    let targets: [fn(&[u8]); 8] = [table, trace, instance, decimal, time, solution, cutting, pool];
     for (name, target) in names.into_iter().zip(targets) {
         for file in std::fs::read_dir(folder.join(name)).unwrap() {
             let path = file.unwrap().path();
