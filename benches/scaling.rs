@@ -11,9 +11,10 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 
 const SIZES: [u64; 2] = [100_000, 1_000_000];
+const RUNS: usize = 2;
 const REPLAY: &str = "replay --policy next-fit --capacity 1000000 --classes 8 --json";
-const SOLVE: &str = "solve --json --algorithm";
-const TABLE: &str = "solve --capacity 1000000 --classes 8 --json --algorithm";
+const SOLVE: &str = "solve --time-limit 60 --json --algorithm";
+const TABLE: &str = "solve --time-limit 60 --capacity 1000000 --classes 8 --json --algorithm";
 
 /// Sizes that are nearly all different, and a class for each twenty items.
 fn size(item: u64) -> u64 {
@@ -86,6 +87,8 @@ const CASES: &[Case] = &[
     ("ccbp ffd", ccbp, [SOLVE, "ffd --format ccbp"]),
     ("setups ffd", setups, [SOLVE, "ffd --format setups"]),
     ("vector ffd", vector, [SOLVE, "ffd --format vector"]),
+    ("vector bfd", vector, [SOLVE, "bfd --format vector"]),
+    ("setups bfd", setups, [SOLVE, "bfd --format setups"]),
     ("table ffd", table, [TABLE, "ffd"]),
     ("table bfd", table, [TABLE, "bfd"]),
     ("table parametric", table, [TABLE, "parametric"]),
@@ -119,7 +122,12 @@ fn main() -> Result<()> {
     for (name, text, arguments) in CASES.iter().filter(|case| case.0.contains(&word)) {
         let [small, large] = SIZES.map(|items| {
             std::fs::write(&file, text(items))?;
-            measure(&file, *arguments).inspect_err(|error| eprintln!("{error}"))
+            // The least of a few runs is the one that the machine disturbed least.
+            let least = |best: [f64; 2], _| {
+                let [seconds, megabytes] = measure(&file, *arguments)?;
+                anyhow::Ok([best[0].min(seconds), best[1].min(megabytes)])
+            };
+            (0..RUNS).try_fold([f64::MAX; 2], least).inspect_err(|error| eprintln!("{error}"))
         });
         let (Ok(small), Ok([seconds, megabytes])) = (small, large) else {
             println!("{name:18}    failed");

@@ -18,8 +18,8 @@ use packd::workload::{Event, Zipf};
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 const POLICIES: [&str; 2] = ["first-fit", "adaptive"];
-const SCENARIOS: [&str; 8] =
-    ["throughput", "lone", "streams", "busy", "restart", "memory", "churn", "curve"];
+const SCENARIOS: [&str; 9] =
+    ["throughput", "lone", "streams", "busy", "growth", "restart", "memory", "churn", "curve"];
 const FLAT_OUT: Pace = Pace::Window(8192);
 /// A figure is the median of this many rounds. Within a round the things compared take turns.
 const ROUNDS: usize = 5;
@@ -49,6 +49,7 @@ async fn run(scenario: &str, policy: &str) -> Result<String> {
         "lone" => latency::lone(policy).await,
         "busy" => latency::busy(policy).await,
         "curve" => curve::run(policy).await,
+        "growth" => scale::growth(policy).await,
         "restart" => scale::restart(policy).await,
         "memory" => scale::memory(policy).await,
         _ => scale::churn(policy).await,

@@ -1,4 +1,4 @@
-//! Large pools: the time to restart, and memory.
+//! Large pools: the time for an event, the time to restart, and memory.
 
 use std::time::Instant;
 
@@ -32,6 +32,31 @@ pub async fn fill(
         [Event::Release { id: leaver }, arrival]
     });
     Ok((report, steady))
+}
+
+/// The time for each event of a steady stream, in memory, with 20,000 live items and two million.
+pub async fn growth(policy: &str) -> Result<String> {
+    let (server, mut pools) = (Server::daemon(None, "")?, Vec::new());
+    for (name, live) in [("small", 20_000), ("large", 2 * MILLION)] {
+        server.create_pool(name, policy).await?;
+        let mut events = fill(&server, name, live).await?.1;
+        // Until most of the first items have left, the bins are not as they will stay.
+        server.send(name, events.by_ref().take(3 * live as usize).collect(), FLAT_OUT).await?;
+        pools.push((name, events));
+    }
+    let mut rounds = Vec::new();
+    for _ in 0..ROUNDS {
+        let mut times = [0.0; 2];
+        for ((name, events), time) in pools.iter_mut().zip(&mut times) {
+            let events = events.take(MILLION as usize).collect();
+            *time = 1e9 / server.send(name, events, FLAT_OUT).await?.throughput();
+        }
+        rounds.push([times[0], times[1], times[1] / times[0]]);
+    }
+    let [small, large, ratio] = medians(&rounds);
+    Ok(format!(
+        "{small:.0} ns an event at 20,000 items, {large:.0} ns at two million; {ratio:.1} times"
+    ))
 }
 
 /// From starting the process after a `kill -9` to its first answer.
