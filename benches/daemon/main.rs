@@ -60,7 +60,10 @@ fn main() -> Result<()> {
     let arguments: Vec<_> =
         std::env::args().skip(1).filter(|argument| argument != "--bench").collect();
     if arguments == ["serve-echo"] {
-        return tokio::runtime::Runtime::new()?.block_on(echo::serve());
+        // As many threads as the daemon has.
+        let threads = (std::thread::available_parallelism()?.get() - 1).max(1);
+        let mut runtime = tokio::runtime::Builder::new_multi_thread();
+        return runtime.worker_threads(threads).enable_all().build()?.block_on(echo::serve());
     }
     let known = |name: &&String| SCENARIOS.iter().chain(&POLICIES).any(|known| known == name);
     if let Some(unknown) = arguments.iter().find(|name| !known(name)) {

@@ -38,7 +38,7 @@ enum Command {
     Solve(Box<solve::Arguments>),
     /// Cut rectangles from sheets or a strip with a guillotine, with a proved bound
     Cut(Box<cut::Arguments>),
-    /// Verify a solution against its items and bins
+    /// Verify a solution of solve, or a plan of cut, against its input
     Check(Box<check::Arguments>),
     /// Write a generated trace as CSV: video-on-demand traffic, or a worst case
     Generate(generate::Arguments),

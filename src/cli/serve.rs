@@ -37,6 +37,9 @@ pub(super) struct Arguments {
     /// The policy of the pool "default" [default: adaptive]
     #[arg(long, value_name = "P", env = "PACKD_POLICY")]
     policy: Option<Policy>,
+    /// How many threads serve requests [default: one fewer than there are cores]
+    #[arg(long, value_name = "N", env = "PACKD_THREADS", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
     /// The form of log lines [default: text]
     #[arg(long, value_name = "FORMAT", env = "PACKD_LOG_FORMAT", value_parser = ["text", "json"])]
     log_format: Option<String>,
@@ -110,9 +113,14 @@ fn storage_from_environment() -> Result<(bool, Option<PathBuf>, Vec<String>), Us
 }
 
 pub(super) fn run(arguments: Arguments) -> anyhow::Result<()> {
+    // One core is left for the store's thread and the searches. Without it, they or a local client
+    // now and then stop a thread in the middle of a batch, and its streams wait a whole time slice.
+    let usual = || std::thread::available_parallelism().map_or(1, |cores| (cores.get() - 1).max(1));
+    let threads = arguments.threads.map_or_else(usual, usize::from);
     let config = arguments.into_config()?;
     start_logging(&config.log)?;
-    tokio::runtime::Runtime::new()?.block_on(async {
+    let mut runtime = tokio::runtime::Builder::new_multi_thread();
+    runtime.worker_threads(threads).enable_all().build()?.block_on(async {
         let mut signals = Signals::listen()?;
         // Those who send SIGHUP mean "reload", which the daemon does unasked.
         #[cfg(unix)]
