@@ -31,9 +31,9 @@ impl Pool {
         class_hashes.iter().for_each(|&hash| class_index.touch(hash));
 
         let items: Run<_> =
-            item_hashes.iter().filter_map(|&hash| item_index.candidates(hash).next()).collect();
+            item_hashes.iter().filter_map(|&hash| item_index.first(hash, |_| true)).collect();
         let mut classes: Run<_> =
-            class_hashes.iter().filter_map(|&hash| class_index.candidates(hash).next()).collect();
+            class_hashes.iter().filter_map(|&hash| class_index.first(hash, |_| true)).collect();
         let copies: Run<_> = items.iter().map(|&item| state.items[item].copy).collect();
         let hosts: Run<_> =
             copies.iter().map(|&copy| (packing.copy(copy).bin, packing.copy(copy).class)).collect();

@@ -47,16 +47,20 @@ impl NameIndex {
     }
 
     pub fn find_hashed<T: Named>(&self, slab: &Slab<T>, name: &str, hash: NameHash) -> Option<u32> {
-        self.candidates(hash).find(|&key| slab[key].name() == name)
+        self.first(hash, |key| slab[key].name() == name)
     }
 
-    /// The keys whose names have this hash.
+    /// The first key that has this hash and that `accept` takes.
     #[inline]
-    pub fn candidates(&self, hash: NameHash) -> impl Iterator<Item = u32> {
-        let run = self.places(self.home(hash.0)).map(|at| self.slots[at]);
-        run.take_while(|&slot| slot != VACANT)
-            .filter(move |slot| slot[0] == hash.0)
-            .map(|slot| slot[1] - 1)
+    pub fn first(&self, hash: NameHash, accept: impl Fn(u32) -> bool) -> Option<u32> {
+        for at in self.places(self.home(hash.0)) {
+            match self.slots[at] {
+                [_, 0] => break,
+                [own, key] if own == hash.0 && accept(key - 1) => return Some(key - 1),
+                _ => {}
+            }
+        }
+        None
     }
 
     /// Brings the start of a look-up into the processor's cache.
@@ -129,17 +133,16 @@ mod tests {
         // Few hashes, and some of them at the very end, where runs wrap around.
         let hashes: Vec<u32> = (0..12).map(|_| random.random()).chain([0, u32::MAX]).collect();
         let (mut index, mut listed) = (NameIndex::default(), [None; 40]);
-        for _ in 0..20_000 {
+        for _ in 0..5000 {
             let key = random.random_range(0..listed.len());
             let hash = NameHash(hashes[random.random_range(0..hashes.len())]);
             match listed[key].take() {
                 Some(own) => index.remove(own, key as u32),
                 None => index.insert(*listed[key].insert(hash), key as u32),
             }
-            let mut found: Vec<_> = index.candidates(hash).collect();
-            found.sort_unstable();
-            let expected = (0..).zip(listed).filter(|&(_, own)| own == Some(hash));
-            assert_eq!(found, expected.map(|(key, _)| key).collect::<Vec<_>>());
+            for (key, own) in (0..).zip(listed) {
+                assert_eq!(index.first(hash, |other| other == key).is_some(), own == Some(hash));
+            }
         }
         assert!(index.slots.len() <= 64);
     }

@@ -127,9 +127,17 @@ struct Fields<'a>(&'a [u8]);
 impl<'a> Fields<'a> {
     #[inline]
     fn varint_after(&mut self, key: u8) -> Option<u64> {
-        let Some(rest) = self.0.strip_prefix(&[key]) else { return Some(0) };
-        self.0 = rest;
-        decode_varint(&mut self.0).ok()
+        match *self.0 {
+            [own, short @ ..0x80, ref rest @ ..] if own == key => {
+                self.0 = rest;
+                Some(short.into())
+            }
+            [own, ref rest @ ..] if own == key => {
+                self.0 = rest;
+                decode_varint(&mut self.0).ok()
+            }
+            _ => Some(0),
+        }
     }
 
     #[inline]

@@ -14,8 +14,8 @@ use crate::store::{Batch, StoreError};
 
 const SLOT_BYTES: usize = 4096;
 const CHECKSUM_BYTES: usize = 4;
-/// The slots of a new file.
-const SLOTS: usize = if cfg!(test) { 8 } else { 128 };
+/// The slots of a new file. With more, the commit that takes them in would be a longer pause.
+const SLOTS: usize = if cfg!(test) { 8 } else { 32 };
 /// The most that the numbers of a record take, or those at the start of a slot.
 const NUMBERS_BYTES_MAX: usize = 32;
 
