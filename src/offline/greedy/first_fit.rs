@@ -133,7 +133,8 @@ impl<'a> List<'a> {
                 let found = self.alone.first(rest, &room.free, meter)?;
                 next.extend(found.map(|index| Reverse(self.by_class[index])));
             }
-            if any_class == Some(at) && room.slots > 0 {
+            let has_classes = self.class_end[NO_CLASS] < self.order.len();
+            if any_class == Some(at) && room.slots > 0 && has_classes {
                 any_class = self.with_class.first(at + 1..self.order.len(), &room.free, meter)?;
                 next.extend(any_class.map(Reverse));
             }
