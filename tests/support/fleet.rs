@@ -6,7 +6,7 @@ use std::process::Command;
 use std::time::{Duration, Instant};
 
 use packd::client::{Builder, Client};
-use packd::proto::{GetClusterRequest, GetClusterResponse};
+use packd::proto::{GetClusterRequest, GetClusterResponse, ListPoolsRequest};
 use tempfile::TempDir;
 
 use crate::etcd::{Etcd, Server, lasting_address};
@@ -62,6 +62,17 @@ impl Fleet {
             command.arg("--config").arg(self.file("packd.toml")).stderr(log);
             self.daemons.push(Server::start(grpc, command));
             self.http.push(http);
+        }
+        // A daemon tells of the cluster while it is still starting, but lists no pools until it has.
+        let began = Instant::now();
+        for daemon in self.daemons.len() - count..self.daemons.len() {
+            let list = async || {
+                self.plain(daemon).connect().await?.call(ListPoolsRequest::default()).await
+            };
+            while let Err(error) = list().await {
+                assert!(began.elapsed() < PATIENCE, "daemon {daemon} did not start: {error}");
+                tokio::time::sleep(Duration::from_millis(20)).await;
+            }
         }
         self.settled().await;
     }
