@@ -71,6 +71,13 @@ pub(super) struct Pattern {
     pub pieces: Layout,
 }
 
+/// Takes sheets off a supply, if it has a limit.
+pub(super) fn consume(supplies: &mut [Supply], pattern: &Pattern) {
+    if let Some(limit) = &mut supplies[pattern.sheet].limit {
+        *limit -= pattern.repeat;
+    }
+}
+
 pub(super) type Best<'a> = Incumbent<'a, Vec<Pattern>>;
 
 /// The incumbent minimises, so a value is told to it as its distance below this.
@@ -176,6 +183,12 @@ impl<'a> Job<'a> {
             Problem::Strip => extent(&pattern.pieces, Y),
             _ => self.supplies[pattern.sheet].cost,
         }
+    }
+
+    /// The area that a sheet yields for its cost.
+    pub(super) fn fullness(&self, pattern: &Pattern) -> f64 {
+        let used: u128 = pattern.pieces.iter().map(|piece| area(piece.size)).sum();
+        used as f64 / self.price(pattern) as f64
     }
 
     pub(super) fn cost(&self, patterns: &[Pattern]) -> u128 {

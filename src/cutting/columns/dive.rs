@@ -6,9 +6,9 @@ use std::cell::Cell;
 
 use super::pricing::{ByCatalogue, ByProgramme};
 use super::quota::Quotas;
-use super::{Menu, ROWS_MAX, consume, prepare};
+use super::{Menu, ROWS_MAX, prepare};
 use crate::cutting::catalogue::{Catalogue, STEPS_MAX};
-use crate::cutting::job::{Best, Halt, Job, Layout, Pattern, Y};
+use crate::cutting::job::{Best, Halt, Job, Layout, Pattern, Y, consume};
 use crate::cutting::levels::{self, Rule};
 use crate::cutting::search::Search;
 use crate::cutting::{Options, Problem};

@@ -82,10 +82,3 @@ fn prepare(job: &Job, threads: usize, meter: &mut Meter) -> Result<(Vec<Grid>, M
     let menu = Menu::new(job, &grids[0].heights()[1..]);
     Ok((grids, menu))
 }
-
-/// Takes sheets off a supply, if it has a limit.
-fn consume(supplies: &mut [Supply], pattern: &Pattern) {
-    if let Some(limit) = &mut supplies[pattern.sheet].limit {
-        *limit -= pattern.repeat;
-    }
-}

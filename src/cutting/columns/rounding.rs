@@ -5,9 +5,9 @@
 use std::cell::Cell;
 
 use super::pricing::ByProgramme;
-use super::{Menu, consume, prepare};
+use super::{Menu, prepare};
 use crate::cutting::Options;
-use crate::cutting::job::{Best, Halt, Job, Layout, Pattern, area};
+use crate::cutting::job::{Best, Halt, Job, Layout, Pattern, consume};
 use crate::cutting::levels::{self, Rule};
 use crate::offline::certificate::Supply;
 use crate::offline::lp::{Column, Goal};
@@ -98,10 +98,7 @@ impl Residue<'_> {
     }
 
     fn fullest_level_pattern(&self) -> Result<Option<Pattern>, Halt> {
-        let yields = |pattern: &Pattern| {
-            let used: u128 = pattern.pieces.iter().map(|piece| area(piece.size)).sum();
-            used as f64 / self.job.price(pattern) as f64
-        };
-        Ok(self.levels()?.into_iter().flatten().max_by(|a, b| yields(a).total_cmp(&yields(b))))
+        let (job, patterns) = (self.job, self.levels()?.into_iter().flatten());
+        Ok(patterns.max_by(|a, b| job.fullness(a).total_cmp(&job.fullness(b))))
     }
 }

@@ -12,7 +12,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::Problem;
-use super::job::{Best, Halt, Job, Pattern, Placed, X, Y, area, extent};
+use super::job::{Best, Halt, Job, Pattern, Placed, X, Y, consume, extent};
 use crate::offline::certificate::Supply;
 use crate::offline::stop::{Meter, Stopped};
 
@@ -117,15 +117,13 @@ impl<'a> Search<'a> {
     ) -> Result<bool, Stopped> {
         let (job, rules, rounds) = (self.job, self.rules, self.rounds);
         meter.spend(kept.iter().map(|pattern| 50 + 5 * pattern.pieces.len()).sum())?;
-        let mut taken = self.take(&mut kept, PIECES_WANTED, |pattern| fullness(job, pattern));
+        let mut taken = self.take(&mut kept, PIECES_WANTED, |pattern| job.fullness(pattern));
         let Some(budget) = job.cost(&taken).checked_sub(1) else { return Ok(false) };
         let mut supplies = job.supplies.clone();
-        for pattern in &kept {
-            supplies[pattern.sheet].limit.iter_mut().for_each(|limit| *limit -= pattern.repeat);
-        }
+        kept.iter().for_each(|pattern| consume(&mut supplies, pattern));
         // The emptiest sheets go, until the rest are within the budget.
         let mut state = State::default();
-        taken.sort_by(|a, b| fullness(job, b).total_cmp(&fullness(job, a)));
+        taken.sort_by(|a, b| job.fullness(b).total_cmp(&job.fullness(a)));
         state.leave_out(taken.pop().iter().flat_map(|last| last.pieces.iter().map(|p| p.item)));
         let mut descent = self.descent(supplies, budget);
         if job.problem == Problem::Strip {
@@ -189,12 +187,6 @@ impl<'a> Search<'a> {
 
 fn laid(board: &Board) -> Vec<Placed> {
     board.pieces(None, &mut Vec::new())
-}
-
-/// The area that a sheet yields for its cost.
-fn fullness(job: &Job, pattern: &Pattern) -> f64 {
-    let used: u128 = pattern.pieces.iter().map(|piece| area(piece.size)).sum();
-    used as f64 / job.price(pattern) as f64
 }
 
 /// Sections of a strip, one after another.
