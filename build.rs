@@ -29,6 +29,10 @@ fn generate() -> Result<(), Box<dyn std::error::Error>> {
         .type_attribute(".", "#[non_exhaustive]")
         .compile_fds_with_config(descriptors.clone(), messages)?;
 
+    if !cfg!(feature = "daemon") {
+        return Ok(());
+    }
+
     // The servers are private to the daemon, which has types and a codec of its own for `Pack`.
     std::fs::create_dir_all(out.join("services"))?;
     tonic_prost_build::configure()
