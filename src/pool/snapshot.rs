@@ -217,6 +217,7 @@ impl Restorer {
         });
         pool.anticipate(items.clone().map(|(id, _)| (id, "")));
         let classes = items.filter_map(|(_, class)| self.keys.classes.get(class));
+        // All the keys first, so that no read of a class waits for a look-up.
         classes.copied().collect::<Vec<_>>().into_iter().for_each(|class| pool.touch_class(class));
     }
 
