@@ -30,8 +30,7 @@ impl Declared {
     ) -> Result<Self, DaemonError> {
         let mut pending = BTreeMap::new();
         for (name, declared) in config.declared_pools(None)? {
-            let fingerprint =
-                format!("{:08x}", crc32fast::hash(format!("{declared:?}").as_bytes()));
+            let fingerprint = declared.fingerprint();
             let failed = |status: Status| DaemonError::Pool {
                 pool: name.clone(),
                 message: status.message().to_owned(),

@@ -1,5 +1,6 @@
 //! The daemon's settings, as a TOML file gives them.
 
+mod fingerprint;
 mod pools;
 
 use std::collections::BTreeMap;

@@ -53,8 +53,8 @@ impl PoolOverrides {
 #[derive(Clone, Debug)]
 pub(in crate::daemon) struct DeclaredPool {
     pub config: PoolConfig,
-    bins: Vec<(String, Shape, u64)>,
-    catalogue: Vec<(String, CatalogueEntry)>,
+    pub(super) bins: Vec<(String, Shape, u64)>,
+    pub(super) catalogue: Vec<(String, CatalogueEntry)>,
 }
 
 impl From<PoolConfig> for DeclaredPool {
