@@ -4,21 +4,59 @@
 //!
 //! It needs the `etcd` program.
 
-#[path = "../tests/support/etcd.rs"]
-mod etcd;
-#[path = "../tests/support/fleet.rs"]
-mod fleet;
-
+use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
-use fleet::Fleet;
 use packd::client::Client;
-use packd::proto::{GetStatsRequest, ItemSpec, PlaceRequest, pack_response};
+use packd::proto::{GetClusterRequest, GetStatsRequest, ItemSpec, PlaceRequest, pack_response};
+use test_support::{Etcd, Server, lasting_address};
 
 const LEASE_SECONDS: u64 = 5;
 const ITEMS: u64 = 100_000;
 const ROUNDS: usize = 3;
 const SPAN: Duration = Duration::from_secs(3);
+
+struct Fleet {
+    daemons: [Server; 3],
+    etcd: Etcd,
+}
+
+impl Fleet {
+    fn start() -> Self {
+        let etcd = Etcd::start(3, &[]);
+        etcd.leader();
+        let daemons = [0, 1, 2].map(|name| {
+            let (address, urls) = (lasting_address(), etcd.urls().join(","));
+            let line = format!(
+                "serve --listen {address} --http 127.0.0.1:0 --name {name} --etcd {urls} \
+                 --lease-seconds {LEASE_SECONDS} --capacity 160 --classes 50"
+            );
+            let mut command = Command::new(env!("CARGO_BIN_EXE_packd"));
+            command.args(line.split(' ')).stderr(Stdio::null());
+            Server::start(address, command)
+        });
+        Self { daemons, etcd }
+    }
+
+    /// A client of all the daemons, which begins with `first`.
+    async fn client(&self, first: usize) -> Client {
+        let addresses = [0, 1, 2].map(|step| self.daemons[(first + step) % 3].address.as_str());
+        let builder = Client::builder(addresses.join(",")).retry_for(Duration::from_secs(120));
+        builder.connect().await.unwrap()
+    }
+
+    /// The daemon that owns the pool, once all three have joined.
+    async fn owner(&self) -> usize {
+        let client = self.client(0).await;
+        loop {
+            let members = client.call(GetClusterRequest::default()).await.unwrap().members;
+            match members.iter().position(|member| !member.pools.is_empty()) {
+                Some(owner) if members.len() == 3 => return owner,
+                _ => tokio::time::sleep(Duration::from_millis(50)).await,
+            }
+        }
+    }
+}
 
 fn item(number: u64) -> ItemSpec {
     // Classes with small numbers are the popular ones.
@@ -28,10 +66,11 @@ fn item(number: u64) -> ItemSpec {
 
 /// Puts a second, from 64 clients that each wait for their answer.
 async fn etcd_puts(fleet: &Fleet) -> f64 {
-    let (leader, mut clients) = (fleet.etcd.leader().await, tokio::task::JoinSet::new());
+    let (leader, mut clients) = (fleet.etcd.leader(), tokio::task::JoinSet::new());
     let began = Instant::now();
     for number in 0..64 {
-        let mut client = fleet.etcd.client(leader).await;
+        let url = &fleet.etcd.urls()[leader];
+        let mut client = etcd_client::Client::connect([url], None).await.unwrap();
         clients.spawn(async move {
             let mut puts = 0;
             while began.elapsed() < SPAN {
@@ -70,7 +109,7 @@ async fn churn(client: &Client, next: &mut u64) -> f64 {
 
 /// The time from a signal to the pool's owner until the next owner has stored a new item.
 async fn outage(fleet: &mut Fleet, signal: &str, round: usize) -> Duration {
-    let owner = fleet.owner("default").await;
+    let owner = fleet.owner().await;
     let (client, began) = (fleet.client(owner).await, Instant::now());
     fleet.daemons[owner].signal(signal);
     fleet.daemons[owner].wait();
@@ -85,16 +124,17 @@ async fn outage(fleet: &mut Fleet, signal: &str, round: usize) -> Duration {
 
 #[tokio::main]
 async fn main() {
-    let pool = "[pools.default]\ncapacity = 160\nclasses = 50\nreoptimize.mode = 'off'";
-    let mut fleet = Fleet::new(3, &format!("lease_seconds = {LEASE_SECONDS}\n{pool}"));
-    fleet.etcd.leader().await;
-    fleet.grow(3).await;
+    let mut fleet = Fleet::start();
+    let address = &fleet.daemons[fleet.owner().await].address;
+    let mut packd = Command::new(env!("CARGO_BIN_EXE_packd"));
+    packd.args(["pool", "update", "--reoptimize", "off", "--server", address]);
+    assert!(packd.output().unwrap().status.success());
     let mut next = 0;
     churn(&fleet.client(0).await, &mut next).await;
     println!("A pool of {ITEMS} items, and a lease of {LEASE_SECONDS} s.\n");
     println!("etcd puts/s   at the owner/s  ratio   forwarded/s  ratio   SIGTERM   kill -9");
     for round in 0..ROUNDS {
-        let (owner, puts) = (fleet.owner("default").await, etcd_puts(&fleet).await);
+        let (owner, puts) = (fleet.owner().await, etcd_puts(&fleet).await);
         let direct = churn(&fleet.client(owner).await, &mut next).await;
         let forwarded = churn(&fleet.client(owner + 1).await, &mut next).await;
         let handover = outage(&mut fleet, "TERM", round).await.as_secs_f64();

@@ -47,14 +47,6 @@ pub mod proto;
 #[cfg(feature = "daemon")]
 mod store;
 
-#[cfg(all(test, feature = "daemon"))]
-#[path = "../tests/support/authority.rs"]
-mod test_authority;
-
-#[cfg(all(test, feature = "etcd"))]
-#[path = "../tests/support/etcd.rs"]
-mod test_etcd;
-
 pub mod workload;
 
 #[cfg(feature = "cli")]

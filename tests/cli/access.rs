@@ -2,9 +2,9 @@
 
 use std::io::{BufRead, BufReader};
 
-use crate::authority::Authority;
 use crate::daemon::Process;
 use crate::packd;
+use test_support::Authority;
 
 #[test]
 fn commands_reach_a_guarded_daemon_whose_log_holds_no_secret() {

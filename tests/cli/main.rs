@@ -2,26 +2,19 @@
 #![cfg(feature = "cli")]
 
 mod access;
-#[path = "../support/authority.rs"]
-mod authority;
 #[cfg(feature = "etcd")]
 mod cluster;
 mod cut;
 mod daemon;
 mod data;
 mod demo;
-#[cfg(feature = "etcd")]
-#[path = "../support/etcd.rs"]
-mod etcd;
 mod examples;
 mod faults;
-#[cfg(feature = "etcd")]
-#[path = "../support/fleet.rs"]
-mod fleet;
 mod monitoring;
 mod page;
 mod pressure;
 mod problems;
+mod released;
 mod remote;
 mod replay;
 mod serve;

@@ -4,6 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Duration;
 
 use etcd_client::{AlarmAction, AlarmOptions, AlarmType, ConnectOptions, GetOptions, Permission};
+use test_support::{Authority, Etcd};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::runtime::Runtime;
@@ -12,24 +13,26 @@ use super::*;
 use crate::client::link::Credentials;
 use crate::store::Batch;
 use crate::store::conformance::{Subject, batch, chunks, conformance_suite};
-use crate::test_authority::Authority;
-use crate::test_etcd;
 
 fn settings(endpoints: Vec<String>) -> Settings {
     let lease_time = Duration::from_secs(60);
     Settings { endpoints, prefix: "/packd".to_owned(), lease_time, ..Settings::default() }
 }
 
-async fn connect(etcd: &test_etcd::Etcd) -> EtcdStore {
+async fn connect(etcd: &Etcd) -> EtcdStore {
     EtcdStore::connect(settings(etcd.urls())).await.unwrap()
 }
 
+async fn client(etcd: &Etcd) -> etcd_client::Client {
+    etcd_client::Client::connect(etcd.urls(), None).await.unwrap()
+}
+
 /// The suite starts stores without awaiting, so they run on a runtime of their own.
-struct Conforming(test_etcd::Etcd, Option<Runtime>);
+struct Conforming(Etcd, Option<Runtime>);
 
 impl Conforming {
     fn new() -> Self {
-        Self(test_etcd::Etcd::start(1, &[]), Some(Runtime::new().unwrap()))
+        Self(Etcd::start(1, &[]), Some(Runtime::new().unwrap()))
     }
 
     fn wait<T: Send>(&self, work: impl Future<Output = T> + Send) -> T {
@@ -54,8 +57,8 @@ impl Subject for Conforming {
     }
 }
 
-async fn set_alarm(etcd: &test_etcd::Etcd, raised: bool) {
-    let (mut client, mut member) = (etcd.client(0).await, AlarmOptions::new());
+async fn set_alarm(etcd: &Etcd, raised: bool) {
+    let (mut client, mut member) = (client(etcd).await, AlarmOptions::new());
     member.with_member(client.status().await.unwrap().leader());
     let action = if raised { AlarmAction::Activate } else { AlarmAction::Deactivate };
     client.alarm(action, AlarmType::Nospace, Some(member)).await.unwrap();
@@ -63,8 +66,8 @@ async fn set_alarm(etcd: &test_etcd::Etcd, raised: bool) {
 
 conformance_suite!(Conforming::new(), ignore = "needs etcd");
 
-async fn stored_bytes(etcd: &test_etcd::Etcd) -> usize {
-    let mut keys = etcd.client(0).await.kv_client().max_decoding_message_size(usize::MAX);
+async fn stored_bytes(etcd: &Etcd) -> usize {
+    let mut keys = client(etcd).await.kv_client().max_decoding_message_size(usize::MAX);
     let all = keys.get("/packd/data/", Some(GetOptions::new().with_prefix())).await.unwrap();
     all.kvs().iter().map(|entry| entry.value().len()).sum()
 }
@@ -72,7 +75,7 @@ async fn stored_bytes(etcd: &test_etcd::Etcd) -> usize {
 #[tokio::test]
 #[ignore = "needs etcd"]
 async fn large_writes_are_split_and_old_entries_deleted() {
-    let etcd = test_etcd::Etcd::start(1, &[]);
+    let etcd = Etcd::start(1, &[]);
     let store = connect(&etcd).await;
     let journal = store.create("a", 0, chunks(&[4_000_000, 0, 7])).await.unwrap();
     journal.append(batch(1, 1, 3_000_000)).await.unwrap();
@@ -94,7 +97,7 @@ async fn large_writes_are_split_and_old_entries_deleted() {
 #[tokio::test]
 #[ignore = "needs etcd"]
 async fn a_deposed_owner_can_neither_write_nor_confirm() {
-    let etcd = test_etcd::Etcd::start(1, &[]);
+    let etcd = Etcd::start(1, &[]);
     let (old, new) = (connect(&etcd).await, connect(&etcd).await);
     let superseded = StoreError::Superseded("a".into());
     let (writing, reading) = (old.create("a", 0, chunks(&[])), old.create("b", 0, chunks(&[])));
@@ -142,7 +145,7 @@ async fn lossy_proxy(target: String, deaf: Arc<AtomicBool>) -> String {
 #[tokio::test]
 #[ignore = "needs etcd"]
 async fn a_write_whose_answer_is_lost_is_resolved_and_made_once() {
-    let (etcd, deaf) = (test_etcd::Etcd::start(1, &[]), Arc::new(AtomicBool::new(false)));
+    let (etcd, deaf) = (Etcd::start(1, &[]), Arc::new(AtomicBool::new(false)));
     let proxy = lossy_proxy(etcd.members[0].address.clone(), deaf.clone()).await;
     let store = EtcdStore::connect(settings(vec![proxy])).await.unwrap();
     let journal = store.create("a", 0, chunks(&[1])).await.unwrap();
@@ -152,7 +155,7 @@ async fn a_write_whose_answer_is_lost_is_resolved_and_made_once() {
         assert!(!deaf.swap(true, SeqCst), "no answer was lost");
         journal.save_snapshot(revision, chunks(&[2])).await.unwrap();
     }
-    let tip = etcd.client(0).await.get("/packd/data/a/tip", None).await.unwrap();
+    let tip = client(&etcd).await.get("/packd/data/a/tip", None).await.unwrap();
     assert_eq!(tip.kvs()[0].version(), 6);
     let read = store.open("a").await.unwrap();
     assert_eq!(read.earlier, Vec::from_iter((1..=5).map(|at| Batch::clone(&batch(at, 1, 10)))));
@@ -161,7 +164,7 @@ async fn a_write_whose_answer_is_lost_is_resolved_and_made_once() {
 #[tokio::test]
 #[ignore = "needs etcd"]
 async fn a_full_etcd_says_so_and_keeps_all_that_was_answered() {
-    let etcd = test_etcd::Etcd::start(1, &["--quota-backend-bytes=2000000"]);
+    let etcd = Etcd::start(1, &["--quota-backend-bytes=2000000"]);
     let store = connect(&etcd).await;
     let (journal, mut answered) = (store.create("a", 0, chunks(&[])).await.unwrap(), 0);
     let error = loop {
@@ -172,15 +175,15 @@ async fn a_full_etcd_says_so_and_keeps_all_that_was_answered() {
     };
     assert!(error.to_string().contains("etcd is full"), "{error}");
     let log = Some(GetOptions::new().with_prefix().with_count_only());
-    let stored = etcd.client(0).await.get("/packd/data/a/log/", log).await.unwrap().count() as u64;
+    let stored = client(&etcd).await.get("/packd/data/a/log/", log).await.unwrap().count() as u64;
     assert!(answered > 0 && (answered..=answered + 1).contains(&stored), "{answered} {stored}");
 }
 
 #[tokio::test]
 #[ignore = "needs etcd"]
 async fn damage_and_newer_formats_are_reported() {
-    let etcd = test_etcd::Etcd::start(1, &[]);
-    let (store, mut client) = (connect(&etcd).await, etcd.client(0).await);
+    let etcd = Etcd::start(1, &[]);
+    let (store, mut client) = (connect(&etcd).await, client(&etcd).await);
     let journal = store.create("a", 0, chunks(&[600_000])).await.unwrap();
     for (revision, length) in [(1, 10), (2, 600_000), (3, 10)] {
         journal.append(batch(revision, 1, length)).await.unwrap();
@@ -219,8 +222,7 @@ async fn tls_and_a_password_work_and_outlast_a_restart_of_etcd() {
     let flags = [("cert-file", "cert.pem"), ("key-file", "key.pem"), ("trusted-ca-file", "ca.pem")]
         .map(|(flag, name)| format!("--{flag}={}", file(name).display()));
     let [cert, key, ca] = flags.each_ref().map(String::as_str);
-    let mut etcd =
-        test_etcd::Etcd::start(1, &[cert, key, ca, "--client-cert-auth", "--bcrypt-cost=4"]);
+    let mut etcd = Etcd::start(1, &[cert, key, ca, "--client-cert-auth", "--bcrypt-cost=4"]);
 
     let (certificate, key) = authority.issue();
     let credentials = Credentials {

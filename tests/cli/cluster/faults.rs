@@ -30,7 +30,7 @@ async fn progress(loads: &mut [Load]) {
 /// Causes a fault, sees that the service goes on if it can, and mends the fault. `other_way`
 /// chooses between two forms of it.
 async fn inflict(fault: Fault, other_way: bool, pool: &str, fleet: &mut Fleet, loads: &mut [Load]) {
-    let (owner, leader) = (fleet.owner(pool).await, fleet.etcd.leader().await);
+    let (owner, leader) = (fleet.owner(pool).await, fleet.etcd.leader());
     match fault {
         Fault::KillOwner => {
             fleet.daemons[owner].kill();
@@ -89,7 +89,7 @@ async fn no_answer_is_lost_or_contradicted() {
     // A short journal makes snapshots frequent, so that faults meet them.
     let settings = format!("lease_seconds = {LEASE_SECONDS}\n[limits]\njournal_bytes_min = 20000");
     let mut fleet = Fleet::new(3, &format!("{settings}\n{}", declare(&POOLS)));
-    fleet.etcd.leader().await;
+    fleet.etcd.leader();
     fleet.grow(3).await;
     let mut loads = Vec::new();
     for (seed, pool) in POOLS.into_iter().enumerate() {

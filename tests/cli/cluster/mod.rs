@@ -2,6 +2,7 @@
 
 mod checker;
 mod faults;
+mod fleet;
 mod load;
 mod service;
 
@@ -10,7 +11,7 @@ use std::time::{Duration, Instant};
 use packd::client::{Client, Code};
 use packd::proto::*;
 
-use crate::fleet::{Fleet, PATIENCE};
+use fleet::{Fleet, PATIENCE};
 
 const CAPACITY: u64 = 20;
 const CLASS_SLOTS: usize = 3;

@@ -3,8 +3,8 @@
 use packd::proto::packer_client::PackerClient;
 
 use super::*;
-use crate::authority::Authority;
 use crate::daemon::{Daemon, get};
+use test_support::Authority;
 
 /// So long that a test which waited for a lease to end would fail.
 const LONG_LEASE: &str = "lease_seconds = 600\n";
@@ -100,7 +100,7 @@ async fn a_forwarded_call_has_the_callers_rights_over_mutual_tls() {
 #[ignore = "needs etcd"]
 async fn an_owner_that_does_not_know_it_is_deposed_serves_no_read() {
     let fleet = fleet(1, &["a"]).await;
-    let (client, mut etcd) = (fleet.plain(0).connect().await.unwrap(), fleet.etcd.client(0).await);
+    let (client, mut etcd) = (fleet.plain(0).connect().await.unwrap(), fleet.etcd_client().await);
     for id in ["i", "j"] {
         client.call(place("a", id)).await.unwrap();
     }
@@ -202,7 +202,7 @@ async fn a_changed_declaration_is_applied_once_and_a_failover_reverts_nothing() 
 async fn a_full_etcd_gives_a_clear_error_until_it_has_room() {
     use etcd_client::{AlarmAction, AlarmOptions, AlarmType};
     let fleet = fleet(1, &["a"]).await;
-    let (client, mut etcd) = (fleet.plain(0).connect().await.unwrap(), fleet.etcd.client(0).await);
+    let (client, mut etcd) = (fleet.plain(0).connect().await.unwrap(), fleet.etcd_client().await);
     client.call(place("a", "kept")).await.unwrap();
     let mut member = AlarmOptions::new();
     member.with_member(etcd.status().await.unwrap().leader());
@@ -265,6 +265,7 @@ async fn each_daemon_shows_every_pool_on_its_page_and_its_own_in_its_metrics() {
         {
             assert!(metrics.lines().any(|shown| shown == line), "{line}");
         }
+        crate::released::assert_kept("cluster-metrics.txt", crate::released::series(&metrics));
         let names = |text: &str| -> Vec<String> {
             let words = text.split(|letter: char| !letter.is_alphanumeric() && letter != '_');
             words.filter(|word| word.starts_with("packd_cluster")).map(str::to_owned).collect()

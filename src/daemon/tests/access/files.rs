@@ -6,7 +6,7 @@ use tokio_rustls::rustls::{ClientConfig, RootCertStore, crypto};
 
 use super::*;
 use crate::daemon::access::Access;
-use crate::test_authority::Authority;
+use test_support::Authority;
 
 const TLS: &str = "tls_cert = 'cert.pem'\ntls_key = 'key.pem'\n";
 

@@ -1,5 +1,4 @@
-//! `packd serve` processes on one etcd, for tests and benchmarks. Each user needs only some of this.
-#![allow(dead_code)]
+//! `packd serve` processes on one etcd.
 
 use std::path::PathBuf;
 use std::process::Command;
@@ -8,8 +7,7 @@ use std::time::{Duration, Instant};
 use packd::client::{Builder, Client};
 use packd::proto::{GetClusterRequest, GetClusterResponse, ListPoolsRequest};
 use tempfile::TempDir;
-
-use crate::etcd::{Etcd, Server, lasting_address};
+use test_support::{Etcd, Server, lasting_address};
 
 /// Longer than any fault lasts, however busy the machine.
 pub const PATIENCE: Duration = Duration::from_secs(120);
@@ -32,6 +30,10 @@ impl Fleet {
         let fleet = Self { daemons: Vec::new(), http: Vec::new(), etcd, folder, credentials };
         fleet.configure(toml);
         fleet
+    }
+
+    pub async fn etcd_client(&self) -> etcd_client::Client {
+        etcd_client::Client::connect(self.etcd.urls(), None).await.unwrap()
     }
 
     pub fn file(&self, name: &str) -> PathBuf {
