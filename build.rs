@@ -27,21 +27,6 @@ fn generate() -> Result<(), Box<dyn std::error::Error>> {
         .btree_map(".")
         // The proto files will gain fields and cases, and that must not break Rust programs.
         .type_attribute(".", "#[non_exhaustive]")
-        .compile_fds_with_config(descriptors.clone(), messages)?;
-
-    if !cfg!(feature = "daemon") {
-        return Ok(());
-    }
-
-    // The servers are private to the daemon, which has types and a codec of its own for `Pack`.
-    std::fs::create_dir_all(out.join("services"))?;
-    tonic_prost_build::configure()
-        .build_client(false)
-        .out_dir(out.join("services"))
-        .codec_path("crate::daemon::grpc::codec::Codec")
-        .extern_path(".packd.v1", "crate::proto")
-        .extern_path(".packd.v1.PackRequest", "crate::daemon::grpc::compact::Addressed")
-        .extern_path(".packd.v1.PackResponse", "crate::daemon::grpc::compact::Response")
-        .compile_fds(descriptors)?;
+        .compile_fds_with_config(descriptors, messages)?;
     Ok(())
 }

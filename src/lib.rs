@@ -9,6 +9,9 @@
 // Much of the core is crate-private and reached only from the daemon and the commands.
 #![cfg_attr(not(feature = "cli"), allow(dead_code, unused_imports))]
 
+#[cfg(feature = "daemon")]
+mod backup;
+
 pub mod cutting;
 
 #[cfg(feature = "daemon")]

@@ -7,8 +7,9 @@ use anyhow::{Context, Result, anyhow, ensure};
 
 use super::text::count;
 use super::{UsageError, remote};
-use crate::daemon::data::backup::SavedPool;
-use crate::daemon::{Config, data};
+use crate::backup;
+use crate::backup::file::SavedPool;
+use crate::daemon::Config;
 use crate::store::Store;
 
 #[derive(clap::Subcommand)]
@@ -53,8 +54,11 @@ async fn import(Import { source, config, etcd, pools: wanted }: Import) -> Resul
         settings.is_on(),
         UsageError("give --etcd, or a --config with cluster.etcd".to_owned())
     );
-    let pools =
-        if source.is_dir() { data::save_directory(&source)? } else { super::data::read(&source)? };
+    let pools = if source.is_dir() {
+        backup::save_directory(&source)?
+    } else {
+        super::data::read(&source)?
+    };
     let (pools, listed) = super::data::choose(pools, &wanted)?;
     let number = count(pools.len(), "pool");
 
@@ -75,7 +79,7 @@ async fn copy(store: &dyn Store, pools: Vec<(SavedPool, u64)>) -> Result<()> {
         |chunks: &[Vec<u8>]| chunks.iter().map(|chunk| crc32fast::hash(chunk)).collect::<Vec<_>>();
     let expected: Vec<_> =
         pools.iter().map(|(pool, _)| (pool.name.clone(), checksum(&pool.chunks))).collect();
-    data::restore(store, pools).await?;
+    backup::restore(store, pools).await?;
     for (name, expected) in expected {
         let stored = store.open(&name).await?.snapshot.chunks;
         ensure!(

@@ -11,10 +11,10 @@ use indicatif::HumanBytes;
 use super::UsageError;
 use super::credentials::Credentials;
 use super::text::{count, escape, joined, row, table};
+use crate::backup::file::{self, SavedPool};
+use crate::backup::{self, Finding};
 use crate::client::Backup;
 use crate::daemon::Config;
-use crate::daemon::data::backup::{self, SavedPool};
-use crate::daemon::data::{self, Finding};
 use crate::store::{EmbeddedStore, Store};
 
 #[derive(Subcommand)]
@@ -118,17 +118,17 @@ async fn save_through(backup: Backup, draft: &Path, path: &Path) -> Result<(usiz
 
 pub(super) fn read(path: &Path) -> Result<Vec<SavedPool>> {
     if is_standard(path) {
-        return backup::read(io::stdin().lock()).context("standard input");
+        return file::read(io::stdin().lock()).context("standard input");
     }
     let pools =
-        File::open(path).map_err(Into::into).and_then(|file| backup::read(BufReader::new(file)));
+        File::open(path).map_err(Into::into).and_then(|file| file::read(BufReader::new(file)));
     pools.with_context(|| path.display().to_string())
 }
 
 async fn restore(file: &Path, directory: &Path, wanted: &[String]) -> Result<()> {
     let (pools, listed) = choose(read(file)?, wanted)?;
     let (store, number) = (EmbeddedStore::open(directory)?, count(pools.len(), "pool"));
-    let restored = data::restore(&store, pools).await;
+    let restored = backup::restore(&store, pools).await;
     restored.with_context(|| format!("cannot restore into {}", directory.display()))?;
     store.close().await?;
     Ok(writeln!(io::stdout(), "{listed}\n\nRestored {number} into {}.", directory.display())?)
@@ -144,7 +144,7 @@ pub(super) fn choose(
         bail!("the backup has no pool {name:?}; it has {names}");
     }
     pools.retain(|pool| wanted.is_empty() || wanted.contains(&pool.name));
-    let findings: Vec<_> = pools.iter().map(data::check_saved).collect();
+    let findings: Vec<_> = pools.iter().map(backup::check_saved).collect();
     all_sound(&findings).context("nothing was restored")?;
     let revisions = findings.iter().flat_map(|(_, stats)| stats).map(|stats| stats.revision);
     Ok((pools.into_iter().zip(revisions).collect(), list(&findings)))
@@ -152,9 +152,9 @@ pub(super) fn choose(
 
 fn check(path: &Path) -> Result<()> {
     let findings = if path.is_dir() && !is_standard(path) {
-        data::check_directory(path)?
+        backup::check_directory(path)?
     } else {
-        read(path)?.iter().map(data::check_saved).collect()
+        read(path)?.iter().map(backup::check_saved).collect()
     };
     writeln!(io::stdout(), "{}", list(&findings))?;
     all_sound(&findings)?;

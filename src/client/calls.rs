@@ -31,6 +31,11 @@ pub trait Call: sealed::Route + prost::Message + Clone + 'static {
     type Response: prost::Message + Default + 'static;
 }
 
+/// The path of the call that a request belongs to.
+pub(crate) fn path<R: Call>() -> &'static str {
+    R::PATH
+}
+
 /// The request of a paged listing.
 pub trait Listing: Call + sealed::Turn<Self::Response> {}
 

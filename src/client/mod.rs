@@ -19,7 +19,8 @@
 //! ```
 
 mod backup;
-mod calls;
+pub(crate) mod bytes;
+pub(crate) mod calls;
 pub(crate) mod error;
 pub(crate) mod link;
 mod pack;

@@ -11,6 +11,7 @@ pub mod etcd;
 #[cfg(test)]
 mod fake;
 mod memory;
+mod name;
 mod shared;
 
 use std::path::PathBuf;
@@ -24,6 +25,7 @@ pub use embedded::SimulatedDisk;
 #[cfg(test)]
 pub use fake::{FakeStore, Fault};
 pub use memory::MemoryStore;
+pub use name::check_pool_name;
 pub use shared::{Declaration, Lease, Member, MemberId, Roster, SharedStore};
 
 /// The outcome of work that is already under way.

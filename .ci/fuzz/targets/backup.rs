@@ -1,7 +1,7 @@
 #![no_main]
 
 // Taken by its path, which spares the fuzzer a build of the whole daemon.
-#[path = "../../../src/daemon/data/backup.rs"]
+#[path = "../../../src/backup/file.rs"]
 mod backup;
 
 libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {

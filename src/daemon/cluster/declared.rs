@@ -7,12 +7,10 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use tonic::{Code, Status};
-
 use super::Cluster;
-use crate::daemon::handle::PoolHandle;
-use crate::daemon::registry::Registry;
-use crate::daemon::{Config, DaemonError};
+use crate::daemon::base::config::Config;
+use crate::daemon::base::{DaemonError, Error, Kind};
+use crate::daemon::runtime::PoolHandle;
 use crate::store::Declaration;
 
 pub(super) struct Declared {
@@ -23,43 +21,39 @@ pub(super) struct Declared {
 
 impl Declared {
     /// Creates the pools that are missing, and notes those whose declaration has changed.
-    pub async fn start(
-        cluster: &Cluster,
-        registry: &Registry,
-        config: &Config,
-    ) -> Result<Self, DaemonError> {
+    pub async fn start(cluster: &Cluster, config: &Config) -> Result<Self, DaemonError> {
         let mut pending = BTreeMap::new();
         for (name, declared) in config.declared_pools(None)? {
             let fingerprint = declared.fingerprint();
-            let failed = |status: Status| DaemonError::Pool {
+            let failed = |error: Error| DaemonError::Pool {
                 pool: name.clone(),
-                message: status.message().to_owned(),
+                message: error.message().to_owned(),
             };
             if !cluster.roster().pools.contains_key(&name) {
                 // Another daemon that starts at the same time may get there first.
-                let is_fault = |status: &Status| {
-                    status.code() != Code::AlreadyExists && !super::is_passing(status)
-                };
-                let created = registry.add(&name, declared.config).await;
+                let is_fault =
+                    |error: &Error| error.kind() != Kind::AlreadyExists && !error.is_passing();
+                let created =
+                    cluster.registry.add(&name, declared.config, cluster.pool_count()).await;
                 created.err().filter(is_fault).map_or(Ok(()), Err).map_err(failed)?;
             }
-            let applied = cluster.store.declaration(&name).await.map_err(Status::from);
+            let applied = cluster.store.declaration(&name).await.map_err(Error::from);
             let applied = applied.map_err(failed)?;
             if applied.fingerprint != fingerprint {
                 pending.insert(name, (fingerprint, applied));
             }
         }
         let declared = Self { config: config.clone(), pending };
-        for pool in registry.all() {
+        for pool in cluster.registry.all() {
             let applied = declared.apply(cluster, &pool).await;
-            applied.map_err(|status| DaemonError::Store(status.message().to_owned()))?;
+            applied.map_err(|error| DaemonError::Store(error.message().to_owned()))?;
         }
         Ok(declared)
     }
 
     /// Brings a pool that was just taken up to date. If the declaration does not fit what the pool
     /// holds, the pool goes on as it is: to stop here would only pass the fault to the next daemon.
-    pub async fn apply(&self, cluster: &Cluster, pool: &Arc<PoolHandle>) -> Result<(), Status> {
+    pub async fn apply(&self, cluster: &Cluster, pool: &Arc<PoolHandle>) -> Result<(), Error> {
         let Some((fingerprint, at_start)) = self.pending.get(&pool.name) else { return Ok(()) };
         if cluster.store.declaration(&pool.name).await? != *at_start {
             return Ok(());

@@ -7,12 +7,12 @@ use std::time::Duration;
 
 use tokio::task::{Id, JoinSet};
 use tokio::time::sleep;
-use tonic::{Code, Status};
 
 use super::declared::Declared;
 use super::{Cluster, spread};
-use crate::daemon::registry::Registry;
-use crate::daemon::{Config, DaemonError};
+use crate::daemon::base::config::Config;
+use crate::daemon::base::{DaemonError, Error, Kind};
+use crate::daemon::runtime::Registry;
 use crate::store::{Lease, MemberId};
 
 /// How many pools are taken or handed over at once.
@@ -20,14 +20,14 @@ const STEPS_MAX: usize = 16;
 const PAUSE_AFTER_FAILURE: Duration = Duration::from_millis(500);
 
 /// Joins the cluster, and gives the task that keeps the daemon in it until it drains.
-pub(in crate::daemon) async fn start(
+pub(crate) async fn start(
     cluster: Arc<Cluster>,
-    registry: Arc<Registry>,
     config: &Config,
 ) -> Result<impl Future<Output = ()> + use<>, DaemonError> {
-    let failed = |status: Status| DaemonError::Store(status.message().to_owned());
+    let failed = |error: Error| DaemonError::Store(error.message().to_owned());
     expel_former_self(&cluster).await.map_err(failed)?;
-    let declared = Declared::start(&cluster, &registry, config).await?;
+    let declared = Declared::start(&cluster, config).await?;
+    let registry = Arc::clone(&cluster.registry);
     let worker = Arc::new(Worker { cluster, registry, declared });
     worker.take_step(Step::Join).await.map_err(failed)?;
     Ok(async move {
@@ -39,7 +39,7 @@ pub(in crate::daemon) async fn start(
 
 /// A member with this daemon's name and address has crashed, since this daemon now has its port.
 /// Its pools need not wait for its lease. If that is wrong, the fence still keeps them safe.
-async fn expel_former_self(cluster: &Cluster) -> Result<(), Status> {
+async fn expel_former_self(cluster: &Cluster) -> Result<(), Error> {
     let own = &cluster.member;
     for (&id, member) in &cluster.fresh_roster().await?.members {
         if (&member.name, &member.address) == (&own.name, &own.address) {
@@ -159,15 +159,15 @@ struct Worker {
 
 impl Worker {
     async fn run(self: Arc<Self>, step: Step) {
-        if let Err(status) = self.take_step(step.clone()).await {
-            tracing::debug!(?step, cause = status.message(), "a step failed");
+        if let Err(error) = self.take_step(step.clone()).await {
+            tracing::debug!(?step, cause = error.message(), "a step failed");
             let _ = self.cluster.fresh_roster().await;
             sleep(PAUSE_AFTER_FAILURE).await;
         }
     }
 
     /// It ends with a read of the roster, so that the next step is chosen in the light of this one.
-    async fn take_step(&self, step: Step) -> Result<(), Status> {
+    async fn take_step(&self, step: Step) -> Result<(), Error> {
         let Self { cluster, registry, .. } = self;
         match step {
             Step::Join => cluster.store.join(&cluster.member).await?,
@@ -193,7 +193,7 @@ impl Worker {
         cluster.fresh_roster().await.map(drop)
     }
 
-    async fn take(&self, name: &str) -> Result<(), Status> {
+    async fn take(&self, name: &str) -> Result<(), Error> {
         let cluster = &self.cluster;
         let prepare = |pool| async move { self.declared.apply(cluster, &pool).await };
         let taken = self.registry.recover(name, prepare).await;
@@ -203,12 +203,12 @@ impl Worker {
                 cluster.counts.takeovers.fetch_add(1, Relaxed);
             }
             // It was deleted, or another daemon was quicker.
-            Err(status) if status.code() == Code::NotFound || super::is_passing(status) => {}
-            Err(status) => {
-                if cluster.faults().insert(name.to_owned(), status.clone()).is_none() {
+            Err(error) if error.kind() == Kind::NotFound || error.is_passing() => {}
+            Err(error) => {
+                if cluster.faults().insert(name.to_owned(), error.clone()).is_none() {
                     tracing::error!(
                         pool = name,
-                        cause = status.message(),
+                        cause = error.message(),
                         "the pool cannot be read"
                     );
                 }

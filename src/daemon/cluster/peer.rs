@@ -5,17 +5,21 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
-use axum::http::{HeaderMap, header};
+use axum::body::{Body, Bytes};
+use axum::http::{Request, Response, Uri};
+use futures_util::stream::{self, BoxStream, StreamExt};
 use tokio_util::sync::CancellationToken;
-use tonic::Status;
+use tonic::client::Grpc;
 use tonic::metadata::MetadataMap;
 use tonic::transport::{Certificate, Channel, Identity};
+use tower::ServiceExt;
 
-use super::{FORWARDED, Owner, UNREACHED};
+use crate::client::bytes::BytesCodec;
 use crate::client::error::root_cause;
 use crate::client::link::Credentials;
-use crate::client::{STREAM_ATTEMPT, STREAM_KEY};
-use crate::daemon::access::{Access, File};
+use crate::client::retry::was_never_sent;
+use crate::daemon::base::access::{Access, Caller, File};
+use crate::daemon::base::{Error, Kind};
 use crate::store::{Member, MemberId, Roster};
 
 /// A daemon that shuts down leaves the roster while its last answers are still on their way.
@@ -57,7 +61,7 @@ impl Peers {
         self.known.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub fn get(&self, id: MemberId, member: &Member) -> Owner {
+    pub fn get(&self, id: MemberId, member: &Member) -> Arc<Peer> {
         let new = || {
             let (member, trust) = (member.clone(), Arc::clone(&self.trust));
             Arc::new(Peer {
@@ -68,7 +72,7 @@ impl Peers {
                 gone: Default::default(),
             })
         };
-        Owner::Peer(Arc::clone(self.known().entry(id).or_insert_with(new)))
+        Arc::clone(self.known().entry(id).or_insert_with(new))
     }
 
     /// Ends the calls to daemons that have left. One that hangs would never end them itself.
@@ -82,7 +86,7 @@ impl Peers {
     }
 }
 
-pub(in crate::daemon) struct Peer {
+pub(crate) struct Peer {
     pub(super) id: MemberId,
     member: Member,
     trust: Arc<Trust>,
@@ -90,24 +94,12 @@ pub(in crate::daemon) struct Peer {
     gone: CancellationToken,
 }
 
-/// What goes along with a request that is made for a caller: the caller's own token, which the peer
-/// judges for itself. A daemon has no rights of its own to lend.
-pub(super) fn on_behalf_of(caller: &HeaderMap) -> HeaderMap {
-    let passed = [header::AUTHORIZATION.as_str(), STREAM_KEY, STREAM_ATTEMPT, "content-type", "te"];
-    let mut headers = HeaderMap::new();
-    for name in passed {
-        caller.get(name).map(|value| headers.insert(name, value.clone()));
-    }
-    headers.insert(FORWARDED, 1.into());
-    headers
-}
-
 impl Peer {
     fn slot(&self) -> MutexGuard<'_, Option<Channel>> {
         self.channel.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(super) fn channel(&self) -> Result<Channel, Status> {
+    fn channel(&self) -> Result<Channel, Error> {
         if let Some(channel) = &*self.slot() {
             return Ok(channel.clone());
         }
@@ -119,53 +111,85 @@ impl Peer {
         Ok(self.slot().insert(channel).clone())
     }
 
-    fn unreachable(&self, cause: &str) -> Status {
+    fn unreachable(&self, cause: &str) -> Error {
         let Member { name, address, .. } = &self.member;
         let message = format!("the pool's owner {name:?} at {address} does not answer: {cause}");
-        let mut status = Status::unavailable(message);
-        status.metadata_mut().insert(UNREACHED, 1.into());
-        status
+        Error::new(Kind::Unreached, message)
     }
 
-    /// The status for a fault of the connection. The next is made with the certificates of its time.
-    pub(super) fn broke(&self, error: &(dyn std::error::Error + 'static)) -> Status {
+    /// The error for a fault of the connection. The next is made with the certificates of its time.
+    fn broke(&self, error: &(dyn std::error::Error + 'static)) -> Error {
         self.slot().take();
-        self.unreachable(&root_cause(error))
-    }
-
-    /// Ends when the peer has left the cluster.
-    pub(super) fn departure(self: &Arc<Self>) -> impl Future<Output = Status> + use<> {
-        let (peer, gone) = (Arc::clone(self), self.gone.child_token());
-        async move {
-            gone.cancelled().await;
-            peer.unreachable("it has left the cluster")
+        let unreachable = self.unreachable(&root_cause(error));
+        if was_never_sent(error) {
+            Error::new(Kind::NotHere, unreachable.message())
+        } else {
+            unreachable
         }
     }
 
-    /// Runs work that waits for the peer, unless that leaves first.
-    pub async fn attend<T>(
-        self: &Arc<Self>,
-        work: impl Future<Output = Result<T, Status>>,
-    ) -> Result<T, Status> {
+    /// Runs work that waits for the peer, unless that leaves first. An error that has a source was
+    /// made on this side, from a fault of the connection.
+    pub(super) async fn attend<T, E: std::error::Error + Into<Error>>(
+        &self,
+        work: impl Future<Output = Result<T, E>>,
+    ) -> Result<T, Error> {
         tokio::select! {
             biased;
-            outcome = work => outcome.map_err(|status| match std::error::Error::source(&status) {
+            outcome = work => outcome.map_err(|error| match error.source() {
                 Some(cause) => self.broke(cause),
-                None => status,
+                None => error.into(),
             }),
-            status = self.departure() => Err(status),
+            () = self.gone.cancelled() => Err(self.unreachable("it has left the cluster")),
         }
     }
 
-    /// Makes a gRPC call for the caller who sent these headers.
-    pub async fn call<M, T, F: Future<Output = Result<tonic::Response<T>, Status>>>(
-        self: &Arc<Self>,
-        caller: &HeaderMap,
+    /// What a gRPC call for a caller is made with.
+    pub(super) fn prepare<M>(
+        &self,
+        caller: &Caller,
         message: M,
-        call: impl FnOnce(Channel, tonic::Request<M>) -> F,
-    ) -> Result<T, Status> {
-        let metadata = MetadataMap::from_headers(on_behalf_of(caller));
-        let request = tonic::Request::from_parts(metadata, Default::default(), message);
-        Ok(self.attend(call(self.channel()?, request)).await?.into_inner())
+    ) -> Result<(Channel, tonic::Request<M>), Error> {
+        let metadata = MetadataMap::from_headers(caller.forwarded_headers());
+        Ok((self.channel()?, tonic::Request::from_parts(metadata, Default::default(), message)))
+    }
+
+    /// Passes a call on as bytes, so that fields which this daemon does not know arrive too. The
+    /// responses stream back until the peer leaves.
+    pub async fn forward(
+        self: Arc<Self>,
+        caller: &Caller,
+        path: &'static str,
+        message: Bytes,
+    ) -> Result<BoxStream<'static, Result<Bytes, Error>>, Error> {
+        let (channel, request) = self.prepare(caller, message)?;
+        let mut grpc = Grpc::new(channel).max_decoding_message_size(usize::MAX);
+        grpc.ready().await.map_err(|error| self.broke(&error))?;
+        let path = axum::http::uri::PathAndQuery::from_static(path);
+        let responses = self.attend(grpc.server_streaming(request, path, BytesCodec)).await?;
+        let responses =
+            stream::try_unfold((self, responses.into_inner()), |(peer, mut responses)| async {
+                Ok(peer
+                    .attend(responses.message())
+                    .await?
+                    .map(|message| (message, (peer, responses))))
+            });
+        Ok(responses.boxed())
+    }
+
+    /// Fetches what the peer serves over plain HTTP on its gRPC port.
+    pub async fn get(&self, caller: &Caller, uri: Uri) -> Result<Response<Body>, Error> {
+        let mut request = Request::new(tonic::body::Body::empty());
+        (*request.uri_mut(), *request.headers_mut()) = (uri, caller.forwarded_headers());
+        let fetched = async {
+            let sent = self.channel()?.oneshot(request).await;
+            let (head, body) = sent.map_err(|error| self.broke(&error))?.into_parts();
+            let body = axum::body::to_bytes(Body::new(body), usize::MAX).await;
+            Ok::<_, Error>(Response::from_parts(
+                head,
+                body.map_err(|error| self.broke(&error))?.into(),
+            ))
+        };
+        self.attend(fetched).await
     }
 }

@@ -3,11 +3,9 @@
 use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
 
-use tonic::Status;
-
 use super::Cluster;
-use crate::daemon::metrics::{set_counter, set_gauge};
-use crate::daemon::registry::Registry;
+use crate::daemon::base::Error;
+use crate::daemon::base::metrics::{set_counter, set_gauge};
 use crate::proto::{ClusterMember, GetClusterResponse};
 
 #[derive(Default)]
@@ -18,14 +16,12 @@ pub(super) struct Counts {
     forwarded: AtomicU64,
 }
 
-impl Counts {
-    pub fn count_forwarded(&self, requests: usize) {
-        self.forwarded.fetch_add(requests as u64, Relaxed);
-    }
-}
-
 impl Cluster {
-    pub async fn describe(&self) -> Result<GetClusterResponse, Status> {
+    pub fn count_forwarded(&self, requests: usize) {
+        self.counts.forwarded.fetch_add(requests as u64, Relaxed);
+    }
+
+    pub async fn describe(&self) -> Result<GetClusterResponse, Error> {
         self.check_lease()?;
         let roster = self.fresh_roster().await?;
         let pools_where = |wanted: &dyn Fn(Option<i64>) -> bool| {
@@ -50,7 +46,7 @@ impl Cluster {
         })
     }
 
-    pub async fn pool_names(&self) -> Result<Vec<String>, Status> {
+    pub async fn pool_names(&self) -> Result<Vec<String>, Error> {
         self.check_lease()?;
         Ok(self.fresh_roster().await?.pools.keys().cloned().collect())
     }
@@ -59,7 +55,7 @@ impl Cluster {
         self.roster().pools.len()
     }
 
-    pub fn record_metrics(&self, registry: &Registry) {
+    pub fn record_metrics(&self) {
         let (roster, counts, faults) = (self.roster(), &self.counts, self.faults().len());
         let unowned = roster.pools.values().filter(|owner| owner.is_none()).count();
         let has_lease = usize::from(self.check_lease().is_ok());
@@ -68,7 +64,11 @@ impl Cluster {
             ("packd_cluster_members", "Daemons in the cluster.", roster.members.len()),
             ("packd_cluster_pools", "Pools in the cluster.", roster.pools.len()),
             ("packd_cluster_pools_unowned", "Pools that have no owner.", unowned),
-            ("packd_cluster_pools_owned", "Pools that this daemon runs.", registry.all().len()),
+            (
+                "packd_cluster_pools_owned",
+                "Pools that this daemon runs.",
+                self.registry.all().len(),
+            ),
             (
                 "packd_cluster_pools_unreadable",
                 "Pools that this daemon owns and cannot read.",

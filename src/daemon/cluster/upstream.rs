@@ -6,77 +6,76 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use axum::http::HeaderMap;
 use futures_util::future::BoxFuture;
-use futures_util::{FutureExt, StreamExt, stream};
+use futures_util::{FutureExt, StreamExt, TryStreamExt, stream};
 use tokio::sync::{mpsc, oneshot};
 use tokio::time::{Instant, sleep};
 use tokio_stream::wrappers::UnboundedReceiverStream;
-use tonic::{Status, Streaming};
+use tonic::Streaming;
 
-use super::{Cluster, Owner, Peer, RETRY_PAUSE, is_forwarded, is_passing};
-use crate::daemon::handle::{Condition, PoolHandle};
-use crate::daemon::registry::{Registry, or_default};
+use super::{Cluster, Owner, Peer, RETRY_PAUSE};
+use crate::daemon::base::access::Caller;
+use crate::daemon::base::{Error, or_default};
+use crate::daemon::runtime::{Condition, PoolHandle};
 use crate::proto::packer_client::PackerClient;
 use crate::proto::{PackRequest, PackResponse};
 use crate::store::MemberId;
 
-type Answers = Result<Vec<PackResponse>, Status>;
+type Answers = Result<Vec<PackResponse>, Error>;
 
 #[derive(Clone)]
-pub(in crate::daemon) enum Target {
+pub(crate) enum Target {
     Here(Arc<PoolHandle>),
     Peer(Upstream),
 }
 
-pub(in crate::daemon) struct Targets {
+pub(crate) struct Targets {
     cluster: Arc<Cluster>,
-    caller: HeaderMap,
+    caller: Caller,
     by_pool: HashMap<String, Target>,
     /// One for each peer, since a second with the caller's stream key would end the first.
     upstreams: HashMap<MemberId, Upstream>,
 }
 
 impl Targets {
-    pub fn new(cluster: Arc<Cluster>, caller: HeaderMap) -> Self {
+    pub fn new(cluster: Arc<Cluster>, caller: Caller) -> Self {
         Self { cluster, caller, by_pool: HashMap::new(), upstreams: HashMap::new() }
     }
 
-    pub async fn find(&mut self, registry: &Registry, pool: &str) -> Result<Target, Status> {
+    pub async fn find(&mut self, pool: &str) -> Result<Target, Error> {
         let pool = or_default(pool);
         match self.by_pool.get(pool) {
             Some(Target::Here(pool)) if pool.published().condition == Condition::Deleted => {}
             Some(target) => return Ok(target.clone()),
             None => {}
         }
-        let (forwarded, deadline) = (is_forwarded(&self.caller), self.cluster.deadline());
+        let deadline = self.cluster.deadline();
         let target = loop {
-            let upstream = match self.cluster.locate(registry, pool, forwarded, deadline).await? {
+            let upstream = match self.cluster.locate(pool, &self.caller, deadline).await? {
                 Owner::Here(pool) => break Target::Here(pool),
                 Owner::Peer(peer) => self.upstream(peer).await,
             };
             match upstream {
                 Ok(upstream) => break Target::Peer(upstream),
-                Err(status) if is_passing(&status) && Instant::now() < deadline => {
+                Err(error) if error.is_passing() && Instant::now() < deadline => {
                     sleep(RETRY_PAUSE).await
                 }
-                Err(status) => return Err(status),
+                Err(error) => return Err(error),
             }
         };
         self.by_pool.insert(pool.to_owned(), target.clone());
         Ok(target)
     }
 
-    async fn upstream(&mut self, peer: Arc<Peer>) -> Result<Upstream, Status> {
+    async fn upstream(&mut self, peer: Arc<Peer>) -> Result<Upstream, Error> {
         if let Some(open) = self.upstreams.get(&peer.id) {
             return Ok(open.clone());
         }
         let (requests, groups) = mpsc::unbounded_channel();
         let body = UnboundedReceiverStream::new(groups).flat_map(stream::iter);
-        let open = |channel, request| async {
-            PackerClient::new(channel).max_decoding_message_size(usize::MAX).pack(request).await
-        };
-        let responses = peer.call(&self.caller, body, open).await?;
+        let (channel, request) = peer.prepare(&self.caller, body)?;
+        let mut packer = PackerClient::new(channel).max_decoding_message_size(usize::MAX);
+        let responses = peer.attend(packer.pack(request)).await?.into_inner();
         let (waiting, waiters) = mpsc::unbounded_channel();
         let upstream = Upstream { requests, waiting };
         self.upstreams.insert(peer.id, upstream.clone());
@@ -87,7 +86,7 @@ impl Targets {
 
 /// A `Pack` stream to a peer. Its queues hold no more than the caller's stream has unanswered.
 #[derive(Clone)]
-pub(in crate::daemon) struct Upstream {
+pub(crate) struct Upstream {
     requests: mpsc::UnboundedSender<Vec<PackRequest>>,
     waiting: mpsc::UnboundedSender<(usize, oneshot::Sender<Answers>)>,
 }
@@ -101,8 +100,8 @@ impl Upstream {
     }
 }
 
-fn ended() -> Status {
-    Status::unavailable("the pool's owner ended the stream")
+fn ended() -> Error {
+    Error::unavailable("the pool's owner ended the stream")
 }
 
 async fn hand_out(
@@ -112,18 +111,13 @@ async fn hand_out(
     mut waiters: mpsc::UnboundedReceiver<(usize, oneshot::Sender<Answers>)>,
 ) {
     while let Some((count, reply)) = waiters.recv().await {
-        let answers = peer.attend(async {
-            let mut answers = Vec::with_capacity(count);
-            while answers.len() < count {
-                answers.push(responses.message().await?.ok_or_else(ended)?);
-            }
-            Ok(answers)
-        });
-        let answers = answers.await;
+        let answers = peer.attend(responses.by_ref().take(count).try_collect::<Vec<_>>()).await;
+        let answers =
+            answers.and_then(|all| if all.len() == count { Ok(all) } else { Err(ended()) });
         let failed = answers.is_err();
         if reply.send(answers).is_err() || failed {
             return;
         }
-        cluster.counts.count_forwarded(count);
+        cluster.count_forwarded(count);
     }
 }

@@ -1,36 +1,27 @@
-//! Messages to and from bytes.
+//! The messages of a `Pack` stream, to and from bytes.
 //!
-//! prost does the work, except for the usual messages of a `Pack` stream. Those go straight between
-//! bytes and their [compact](super::compact) form, which saves three allocations and several copies
-//! each way. A request that is anything but plain, malformed ones included, is left to prost.
-
-use std::marker::PhantomData;
+//! The usual ones go straight between bytes and their compact form, which saves three allocations
+//! and several copies each way. A request that is anything but plain, malformed ones included, is
+//! left to prost.
 
 use prost::Message;
 use prost::bytes::{Buf, BufMut};
 use prost::encoding::{decode_varint, encode_varint, encoded_len_varint};
 use tonic::Status;
-use tonic::codec::{DecodeBuf, Decoder, EncodeBuf, Encoder};
+use tonic::codec::{Codec, DecodeBuf, Decoder, EncodeBuf, Encoder};
 
-use super::compact::{Addressed, Request, Response};
+use crate::daemon::service::pack::compact::{Addressed, Request, Response};
 use crate::pool::Item;
 use crate::proto::PackRequest;
 
-/// Writes `Out` and reads `In`.
-pub(super) struct Codec<Out, In> {
+#[derive(Default)]
+pub(super) struct PackCodec {
     scratch: Vec<u8>,
-    messages: PhantomData<fn(Out) -> In>,
 }
 
-impl<Out, In> Default for Codec<Out, In> {
-    fn default() -> Self {
-        Self { scratch: Vec::new(), messages: PhantomData }
-    }
-}
-
-impl<Out: Outgoing, In: Incoming> tonic::codec::Codec for Codec<Out, In> {
-    type Encode = Out;
-    type Decode = In;
+impl Codec for PackCodec {
+    type Encode = Response;
+    type Decode = Addressed;
     type Encoder = Self;
     type Decoder = Self;
 
@@ -43,49 +34,29 @@ impl<Out: Outgoing, In: Incoming> tonic::codec::Codec for Codec<Out, In> {
     }
 }
 
-impl<Out: Outgoing, In> Encoder for Codec<Out, In> {
-    type Item = Out;
+impl Encoder for PackCodec {
+    type Item = Response;
     type Error = Status;
 
-    fn encode(&mut self, message: Out, buffer: &mut EncodeBuf) -> Result<(), Status> {
+    fn encode(&mut self, response: Response, buffer: &mut EncodeBuf) -> Result<(), Status> {
         self.scratch.clear();
-        message.write(&mut self.scratch);
+        write(&response, &mut self.scratch);
         buffer.put_slice(&self.scratch);
         Ok(())
     }
 }
 
-impl<Out, In: Incoming> Decoder for Codec<Out, In> {
-    type Item = In;
+impl Decoder for PackCodec {
+    type Item = Addressed;
     type Error = Status;
 
-    fn decode(&mut self, buffer: &mut DecodeBuf) -> Result<Option<In>, Status> {
+    fn decode(&mut self, buffer: &mut DecodeBuf) -> Result<Option<Addressed>, Status> {
         let message = match buffer.chunk() {
-            whole if whole.len() == buffer.remaining() => In::read(whole),
-            _ => In::read(&buffer.copy_to_bytes(buffer.remaining())),
+            whole if whole.len() == buffer.remaining() => read(whole),
+            _ => read(&buffer.copy_to_bytes(buffer.remaining())),
         };
         buffer.advance(buffer.remaining());
         message.map(Some).map_err(|error| Status::internal(error.to_string()))
-    }
-}
-
-pub(super) trait Outgoing: Send + 'static {
-    fn write(&self, bytes: &mut Vec<u8>);
-}
-
-pub(super) trait Incoming: Sized + Send + 'static {
-    fn read(bytes: &[u8]) -> Result<Self, prost::DecodeError>;
-}
-
-impl<M: Message + 'static> Outgoing for M {
-    fn write(&self, bytes: &mut Vec<u8>) {
-        self.encode_raw(bytes);
-    }
-}
-
-impl<M: Message + Default + 'static> Incoming for M {
-    fn read(bytes: &[u8]) -> Result<Self, prost::DecodeError> {
-        Self::decode(bytes)
     }
 }
 
@@ -98,11 +69,9 @@ const fn key(field: u8, wire_type: u8) -> u8 {
     field << 3 | wire_type
 }
 
-impl Incoming for Addressed {
-    #[inline]
-    fn read(bytes: &[u8]) -> Result<Self, prost::DecodeError> {
-        read_plain(Fields(bytes)).map_or_else(|| PackRequest::decode(bytes).map(Self::from), Ok)
-    }
+#[inline]
+fn read(bytes: &[u8]) -> Result<Addressed, prost::DecodeError> {
+    read_plain(Fields(bytes)).map_or_else(|| PackRequest::decode(bytes).map(Addressed::from), Ok)
 }
 
 #[inline]
@@ -157,30 +126,28 @@ impl<'a> Fields<'a> {
     }
 }
 
-impl Outgoing for Response {
-    #[inline]
-    fn write(&self, bytes: &mut Vec<u8>) {
-        // The outcome's field, and inside it the bin's and those of the flags.
-        let (id, revision, outcome, bin, flags) = match self {
-            Self::Other(response) => return response.encode_raw(bytes),
-            Self::Placed { id, revision, bin, load_class } => {
-                (id, revision, 3, (1, bin), [(3, *load_class), (0, false), (0, false)])
-            }
-            Self::Released { id, revision, departure } => {
-                let flags = [(1, true), (3, departure.unload_class), (4, departure.retired_bin)];
-                (id, revision, 4, (2, &departure.bin), flags)
-            }
-        };
-        write_text(1, id, bytes);
-        bytes.push(key(2, NUMBER));
-        encode_varint(*revision, bytes);
-        let raised = flags.iter().filter(|flag| flag.1);
-        let bin_bytes = 1 + encoded_len_varint(bin.1.len() as u64) + bin.1.len();
-        bytes.push(key(outcome, BYTES));
-        encode_varint((bin_bytes + 2 * raised.clone().count()) as u64, bytes);
-        write_text(bin.0, bin.1, bytes);
-        raised.for_each(|flag| bytes.extend_from_slice(&[key(flag.0, NUMBER), 1]));
-    }
+#[inline]
+fn write(response: &Response, bytes: &mut Vec<u8>) {
+    // The outcome's field, and inside it the bin's and those of the flags.
+    let (id, revision, outcome, bin, flags) = match response {
+        Response::Other(response) => return response.encode_raw(bytes),
+        Response::Placed { id, revision, bin, load_class } => {
+            (id, revision, 3, (1, bin), [(3, *load_class), (0, false), (0, false)])
+        }
+        Response::Released { id, revision, departure } => {
+            let flags = [(1, true), (3, departure.unload_class), (4, departure.retired_bin)];
+            (id, revision, 4, (2, &departure.bin), flags)
+        }
+    };
+    write_text(1, id, bytes);
+    bytes.push(key(2, NUMBER));
+    encode_varint(*revision, bytes);
+    let raised = flags.iter().filter(|flag| flag.1);
+    let bin_bytes = 1 + encoded_len_varint(bin.1.len() as u64) + bin.1.len();
+    bytes.push(key(outcome, BYTES));
+    encode_varint((bin_bytes + 2 * raised.clone().count()) as u64, bytes);
+    write_text(bin.0, bin.1, bytes);
+    raised.for_each(|flag| bytes.extend_from_slice(&[key(flag.0, NUMBER), 1]));
 }
 
 #[inline]
@@ -196,7 +163,7 @@ mod tests {
     use rand_chacha::ChaCha8Rng;
 
     use super::*;
-    use crate::daemon::wire::items;
+    use crate::daemon::service::wire::items;
     use crate::pool::{Departure, Placement};
     use crate::proto::pack_request::Operation;
     use crate::proto::pack_response::Outcome;
@@ -234,7 +201,7 @@ mod tests {
             }
             plain += usize::from(read_plain(Fields(&bytes)).is_some());
             let expected = PackRequest::decode(&bytes[..]).map(Addressed::from);
-            assert_eq!(Addressed::read(&bytes), expected, "{bytes:?}");
+            assert_eq!(read(&bytes), expected, "{bytes:?}");
         }
         assert!(plain > 3000, "only {plain} took the short way");
     }
@@ -256,7 +223,7 @@ mod tests {
                 (Response::Released { id: id.as_str().into(), revision, departure }, outcome)
             };
             let mut bytes = Vec::new();
-            response.write(&mut bytes);
+            write(&response, &mut bytes);
             let expected = PackResponse { id, revision, outcome: Some(outcome) };
             assert_eq!(PackResponse::decode(&bytes[..]), Ok(expected));
         }

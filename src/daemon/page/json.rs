@@ -5,8 +5,8 @@
 use serde_json::{Value, json};
 
 use super::state::Snapshot;
-use crate::daemon::handle::{Condition, PoolHandle};
-use crate::daemon::metrics::guarantee;
+use crate::daemon::runtime::{Condition, PoolHandle};
+use crate::daemon::service::metrics::guarantee;
 use crate::pool::plan::{MoveState, PlanKind, PlanState, Run};
 use crate::pool::view::{BinInfo, CopyInfo, ItemInfo, Reader};
 use crate::pool::{BinState, Hold, Name};

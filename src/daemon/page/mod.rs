@@ -8,24 +8,19 @@ use std::sync::Arc;
 
 use axum::Router;
 use axum::extract::{Extension, Path, Query, State};
-use axum::http::StatusCode;
 use axum::http::header::{self, HeaderName};
-use axum::http::request::Parts;
-use axum::middleware::from_fn_with_state;
+use axum::http::{StatusCode, Uri};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use futures_util::TryFutureExt;
 use serde::Deserialize;
 use serde_json::{Value, json};
-use tonic::{Code, Status};
 
-pub(super) use state::{PageState, keep_up};
-
-use super::access::Grant;
-use super::access::http::{Gate, gate};
-use super::cluster::{Owner, is_forwarded};
-use super::grpc::list_pools;
-use super::registry::Registry;
+use crate::daemon::base::access::{Caller, Grant};
+use crate::daemon::base::{Error, Kind};
+use crate::daemon::cluster::Owner;
+use crate::daemon::service::Service;
+use crate::proto::ListPoolsRequest;
 
 const DATA: &str = "/page/data/{subject}";
 const SCRIPT: &str = "text/javascript; charset=utf-8";
@@ -55,21 +50,30 @@ fn headers(content_type: &'static str) -> [(HeaderName, &'static str); 5] {
     ]
 }
 
-pub(super) fn routes() -> Router<Arc<Registry>> {
-    let with_data = Router::new().route(DATA, get(data));
-    FILES.into_iter().fold(with_data, |routes, (path, content_type, text)| {
-        routes.route(path, get((headers(content_type), text)))
-    })
+pub(crate) struct Page {
+    service: Arc<Service>,
+    states: state::States,
 }
 
-/// In a cluster the data is also on the gRPC port, which is how daemons reach each other.
-pub(super) fn routes_for_peers(registry: &Arc<Registry>) -> Router {
-    let context = Arc::clone(registry.context());
-    if context.cluster.is_none() {
-        return Router::new();
+impl Page {
+    pub fn new(service: Arc<Service>) -> Self {
+        Self { service, states: state::States::default() }
     }
-    let gate = from_fn_with_state(Gate { context, on_loopback: false }, gate);
-    Router::new().route(DATA, get(data)).route_layer(gate).with_state(Arc::clone(registry))
+
+    /// The routes expect the [`Caller`] among a request's extensions.
+    pub fn routes(self: Arc<Self>) -> Router {
+        FILES.into_iter().fold(self.data_route(), |routes, (path, content_type, text)| {
+            routes.route(path, get((headers(content_type), text)))
+        })
+    }
+
+    pub fn data_route(self: Arc<Self>) -> Router {
+        Router::new().route(DATA, get(data)).with_state(self)
+    }
+
+    pub async fn keep_up(self: Arc<Self>) {
+        self.states.keep_up(&self.service.registry).await;
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Deserialize)]
@@ -93,40 +97,42 @@ struct Question {
 }
 
 async fn data(
-    State(registry): State<Arc<Registry>>,
-    Extension(grant): Extension<Arc<Grant>>,
+    State(page): State<Arc<Page>>,
+    Extension(caller): Extension<Caller>,
     Path(subject): Path<Subject>,
     Query(question): Query<Question>,
-    head: Parts,
+    uri: Uri,
 ) -> Response {
-    let here = || async { answer(&registry, &grant, subject, question.clone()).await.map(as_json) };
-    let answered = match &registry.context().cluster {
+    let here =
+        || async { answer(&page, &caller.grant, subject, question.clone()).await.map(as_json) };
+    let answered = match &page.service.cluster {
         None => here().await,
-        Some(cluster) if subject == Subject::Pools => {
-            let pools = list_pools(cluster, &registry, &grant, &head.headers).await;
-            pools.map(|pools| as_json(list(pools.iter().map(json::listed).collect())))
+        Some(_) if subject == Subject::Pools => {
+            let listed = page.service.call(caller.clone(), ListPoolsRequest {}).await;
+            listed.map(|listed| as_json(list(listed.pools.iter().map(json::listed).collect())))
         }
         Some(cluster) => {
-            let asked = (question.pool.as_str(), is_forwarded(&head.headers), cluster.deadline());
-            let read = cluster.read(&registry, asked, |owner| async {
+            let read = cluster.read(&question.pool, &caller, cluster.deadline(), |owner| async {
                 match owner {
                     Owner::Here(_) => here().await,
-                    Owner::Peer(peer) => cluster.relay(&peer, &head, Default::default()).await,
+                    Owner::Peer(peer) => {
+                        peer.get(&caller, uri.clone()).await.inspect(|_| cluster.count_forwarded(1))
+                    }
                 }
             });
-            async { grant.check_pool(&question.pool) }.and_then(|()| read).await
+            async { caller.grant.check_pool(&question.pool) }.and_then(|()| read).await
         }
     };
-    let status = match answered {
+    let error = match answered {
         Ok(response) => return response,
-        Err(status) => status,
+        Err(error) => error,
     };
-    let code = match status.code() {
-        Code::NotFound => StatusCode::NOT_FOUND,
-        Code::PermissionDenied => StatusCode::FORBIDDEN,
+    let code = match error.kind() {
+        Kind::NotFound => StatusCode::NOT_FOUND,
+        Kind::PermissionDenied => StatusCode::FORBIDDEN,
         _ => StatusCode::SERVICE_UNAVAILABLE,
     };
-    (code, headers("text/plain; charset=utf-8"), status.message().to_owned()).into_response()
+    (code, headers("text/plain; charset=utf-8"), error.message().to_owned()).into_response()
 }
 
 fn as_json(text: String) -> Response {
@@ -138,19 +144,20 @@ fn list(pools: Value) -> String {
 }
 
 async fn answer(
-    registry: &Registry,
+    Page { service, states }: &Page,
     grant: &Grant,
     subject: Subject,
     question: Question,
-) -> Result<String, Status> {
+) -> Result<String, Error> {
     if subject == Subject::Pools {
-        registry.check_started()?;
-        let allowed = registry.all().into_iter().filter(|pool| grant.covers(&pool.name));
+        service.registry.check_started()?;
+        let allowed = service.registry.all().into_iter().filter(|pool| grant.covers(&pool.name));
         return Ok(list(allowed.map(|pool| json::entry(&pool)).collect()));
     }
     grant.check_pool(&question.pool)?;
-    let (pool, Question { name, span, .. }) = (registry.get(&question.pool)?, question);
-    let snapshot = state::snapshot(&pool).await?;
+    let (pool, Question { name, span, .. }) = (service.pool(&question.pool)?, question);
+    let state = states.of(&pool);
+    let snapshot = state.snapshot(&pool).await?;
     // The one thing that the writer is asked: it finds an item in constant time.
     let id = name.clone();
     let item = match subject {
@@ -161,7 +168,7 @@ async fn answer(
         let view = snapshot.view.read();
         let value = match subject {
             Subject::Pools | Subject::Pool => {
-                json::summary(&pool, &snapshot, json!(pool.page.points(span)))
+                json::summary(&pool, &snapshot, json!(state.points(span)))
             }
             Subject::Bins => json::map(view),
             Subject::Bin => json::bin(view, &name),
@@ -170,5 +177,5 @@ async fn answer(
         };
         value.to_string()
     });
-    made.await.map_err(|error| Status::internal(error.to_string()))
+    Ok(made.await?)
 }

@@ -1,14 +1,14 @@
 //! What the page keeps for each pool: its trend, and the snapshot that all viewers share.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::collections::HashMap;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::Duration;
 
 use tokio::time::{Instant, MissedTickBehavior};
-use tonic::Status;
 
 use super::trend::{Point, Trend};
-use crate::daemon::handle::PoolHandle;
-use crate::daemon::registry::Registry;
+use crate::daemon::base::Error;
+use crate::daemon::runtime::{PoolHandle, Registry};
 use crate::pool::plan::Run;
 use crate::pool::view::View;
 
@@ -24,51 +24,73 @@ pub(super) struct Snapshot {
     expires: Instant,
 }
 
-#[derive(Default)]
-pub(in crate::daemon) struct PageState {
+pub(super) struct PoolState {
+    /// A pool that is deleted or moves leaves nothing to the next of its name.
+    pool: Weak<PoolHandle>,
     trend: Mutex<Trend>,
     snapshot: tokio::sync::Mutex<Option<Arc<Snapshot>>>,
 }
 
-impl PageState {
+impl PoolState {
     fn trend(&self) -> MutexGuard<'_, Trend> {
         self.trend.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    pub(super) fn points(&self, span: usize) -> Option<Vec<Point>> {
+    pub fn points(&self, span: usize) -> Option<Vec<Point>> {
         self.trend().points(span)
     }
-}
 
-pub(super) async fn snapshot(pool: &Arc<PoolHandle>) -> Result<Arc<Snapshot>, Status> {
-    pool.check(&pool.published().condition)?;
-    let mut kept = pool.page.snapshot.lock().await;
-    if let Some(fresh) = kept.as_ref().filter(|kept| Instant::now() < kept.expires) {
-        return Ok(Arc::clone(fresh));
-    }
-    let taken = pool.call(|pool| {
-        let began = Instant::now();
-        Snapshot {
-            view: pool.view_without_items(),
-            plan: pool.plan(None),
-            no_plan_reason: pool.no_plan_reason().map(str::to_owned),
-            expires: began + SNAPSHOT_LIFE_MIN.max(began.elapsed() * LIFE_PER_COST),
+    pub async fn snapshot(&self, pool: &Arc<PoolHandle>) -> Result<Arc<Snapshot>, Error> {
+        pool.check(&pool.published().condition)?;
+        let mut kept = self.snapshot.lock().await;
+        if let Some(fresh) = kept.as_ref().filter(|kept| Instant::now() < kept.expires) {
+            return Ok(Arc::clone(fresh));
         }
-    });
-    Ok(Arc::clone(kept.insert(Arc::new(taken.await?))))
+        let taken = pool.call(|pool| {
+            let began = Instant::now();
+            Snapshot {
+                view: pool.view_without_items(),
+                plan: pool.plan(None),
+                no_plan_reason: pool.no_plan_reason().map(str::to_owned),
+                expires: began + SNAPSHOT_LIFE_MIN.max(began.elapsed() * LIFE_PER_COST),
+            }
+        });
+        Ok(Arc::clone(kept.insert(Arc::new(taken.await?))))
+    }
 }
 
-/// Each second, samples every pool and lets go of the snapshots that have expired.
-pub(in crate::daemon) async fn keep_up(registry: Arc<Registry>) {
-    let (began, mut ticks) = (Instant::now(), tokio::time::interval(Duration::from_secs(1)));
-    ticks.set_missed_tick_behavior(MissedTickBehavior::Skip);
-    loop {
-        let now = ticks.tick().await;
-        for pool in registry.all() {
-            let sample = (&pool.published().stats).into();
-            pool.page.trend().record((now - began).as_secs() as u32, sample);
-            if let Ok(mut kept) = pool.page.snapshot.try_lock() {
-                kept.take_if(|kept| kept.expires < now);
+#[derive(Default)]
+pub(super) struct States(Mutex<HashMap<String, Arc<PoolState>>>);
+
+impl States {
+    fn by_name(&self) -> MutexGuard<'_, HashMap<String, Arc<PoolState>>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn of(&self, pool: &Arc<PoolHandle>) -> Arc<PoolState> {
+        let (mut by_name, own) = (self.by_name(), Arc::downgrade(pool));
+        if let Some(state) = by_name.get(&pool.name).filter(|state| state.pool.ptr_eq(&own)) {
+            return Arc::clone(state);
+        }
+        let state =
+            Arc::new(PoolState { pool: own, trend: Mutex::default(), snapshot: None.into() });
+        by_name.insert(pool.name.clone(), Arc::clone(&state));
+        state
+    }
+
+    /// Each second, samples every pool and lets go of the snapshots that have expired.
+    pub async fn keep_up(&self, registry: &Registry) {
+        let (began, mut ticks) = (Instant::now(), tokio::time::interval(Duration::from_secs(1)));
+        ticks.set_missed_tick_behavior(MissedTickBehavior::Skip);
+        loop {
+            let now = ticks.tick().await;
+            self.by_name().retain(|name, _| registry.find(name).is_some());
+            for pool in registry.all() {
+                let (state, sample) = (self.of(&pool), (&pool.published().stats).into());
+                state.trend().record((now - began).as_secs() as u32, sample);
+                if let Ok(mut kept) = state.snapshot.try_lock() {
+                    kept.take_if(|kept| kept.expires < now);
+                }
             }
         }
     }

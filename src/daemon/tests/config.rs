@@ -70,7 +70,7 @@ async fn the_default_pool_keeps_its_stored_shape_unless_told_otherwise() {
         let mut config = on_loopback("");
         (config.default_pool.capacity, config.default_pool.classes) = (capacity, classes);
         let daemon = Daemon::start_on(config, Arc::new(store.clone()), None).await.unwrap();
-        let shape = daemon.registry.get("").unwrap().published().config.bin_types[0].shape;
+        let shape = daemon.service.pool("").unwrap().published().config.bin_types[0].shape;
         daemon.shutdown().await;
         (shape.capacity, shape.class_slots)
     };

@@ -6,6 +6,7 @@ mod connections;
 mod cutting;
 mod durability;
 mod fleet;
+mod layers;
 mod mirror;
 mod packer;
 mod planner;

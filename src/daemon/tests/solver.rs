@@ -60,7 +60,7 @@ impl Rig {
     }
 
     async fn await_no_search(&self) {
-        drop(self.daemon.registry.context().solves.acquire().await.unwrap());
+        drop(self.daemon.service.solves.acquire().await.unwrap());
     }
 }
 
@@ -151,7 +151,7 @@ async fn a_reader_that_waits_still_gets_the_result_of_the_time_limit() {
 #[tokio::test]
 async fn a_drain_ends_the_search() {
     let rig = Rig::new(ONE_AT_A_TIME).await;
-    let (search, solves) = (rig.busy().await, Arc::clone(&rig.daemon.registry.context().solves));
+    let (search, solves) = (rig.busy().await, Arc::clone(&rig.daemon.service.solves));
     drop(rig.client);
     let (ended, ()) = tokio::join!(search.result(), rig.daemon.shutdown());
     assert!(ended.unwrap_err().to_string().contains("shutting down"));

@@ -9,7 +9,7 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::simulation::Commands;
-use crate::daemon::data::{backup, rebuild};
+use crate::backup::{file, rebuild};
 use crate::pool::view::ItemFilter;
 use crate::pool::{Pool, event};
 use crate::store::{Batch, EmbeddedStore, Snapshot, Store};
@@ -135,7 +135,7 @@ async fn a_directory_of_format_1_opens_whole() {
 
 #[test]
 fn a_backup_of_format_1_opens_whole() {
-    let pools = backup::read(&fs::read(fixtures().join("backup")).unwrap()[..]).unwrap();
+    let pools = file::read(&fs::read(fixtures().join("backup")).unwrap()[..]).unwrap();
     let described =
         pools.iter().map(|pool| describe(&pool.name, &rebuild(&pool.chunks, &[]).unwrap()));
     assert_eq!(described.collect::<String>(), contents());
@@ -178,7 +178,7 @@ async fn make_fixtures() {
     }
 
     let store = EmbeddedStore::open(&folder.join("data")).unwrap();
-    let ((mut writer, mut saved), mut contents) = (backup::Writer::start(), String::new());
+    let ((mut writer, mut saved), mut contents) = (file::Writer::start(), String::new());
     for (name, (Snapshot { revision, chunks }, batches)) in chosen {
         let pool = rebuild(&chunks, &batches).unwrap();
         contents += &describe(&name, &pool);
@@ -199,5 +199,5 @@ async fn make_fixtures() {
         .unwrap();
     fs::write(folder.join("backup"), [saved, writer.end()].concat()).unwrap();
     fs::write(folder.join("contents.txt"), contents).unwrap();
-    assert_eq!(crate::daemon::data::check_directory(&folder.join("data")).map(drop), Ok(()));
+    assert_eq!(crate::backup::check_directory(&folder.join("data")).map(drop), Ok(()));
 }

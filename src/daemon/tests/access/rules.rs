@@ -5,8 +5,9 @@ use prost::Message;
 use tower::ServiceExt;
 
 use super::*;
-use crate::daemon::access::Role;
-use crate::daemon::access::grpc::{Rule, Scope, rule};
+use crate::daemon::base::access::Role;
+use crate::daemon::service::methods::{Method, Scope};
+use crate::daemon::service::pack;
 
 /// The parts of protobuf's descriptors that name methods and their requests' fields.
 mod descriptor {
@@ -84,11 +85,15 @@ async fn every_rpc_turns_away_no_token_a_wrong_token_and_a_weak_role() {
     let (guarded, methods) = (Guarded::with_tokens().await, methods());
     assert!(methods.len() > 36);
     for (path, field) in &methods {
-        let rule = rule(path).unwrap_or_else(|| panic!("{path} has no line in access/rules.rs"));
-        let Rule::Needs(needed, scope) = rule else {
-            assert_eq!(path, "/grpc.health.v1.Health/Check");
-            assert_eq!(call(&guarded, path, None, &[]).await, Code::Ok);
-            continue;
+        let (needed, scope) = match Method::find(path) {
+            Some(method) => (method.role, method.scope),
+            None if path == pack::PATH => (pack::ROLE, Scope::Handler),
+            None if path == "/grpc.health.v1.Health/Check" => {
+                assert_eq!(call(&guarded, path, None, &[]).await, Code::Ok);
+                continue;
+            }
+            None if path.starts_with("/grpc.") => (Role::Read, Scope::Handler),
+            None => panic!("{path} has no line in service/methods.rs"),
         };
         let method = path.rsplit('/').next().unwrap();
         let reads = ["Get", "List", "Watch", "Explain", "ServerReflection"];
@@ -98,7 +103,11 @@ async fn every_rpc_turns_away_no_token_a_wrong_token_and_a_weak_role() {
             "{path}"
         );
         let names_a_pool = field == "pool" || path.contains(".Pools/") && field == "name";
-        assert_eq!(scope == Scope::Named, names_a_pool && method != "Pack", "{path}");
+        assert_eq!(
+            matches!(scope, Scope::Named | Scope::New),
+            names_a_pool && method != "Pack",
+            "{path}"
+        );
 
         let code = async |token, pool| call(&guarded, path, token, &naming(pool)).await;
         assert_eq!(code(None, "absent").await, Code::Unauthenticated, "{path}");
@@ -130,7 +139,7 @@ async fn a_limited_token_reaches_only_its_pools() {
     while let Some(bytes) = backup.receive().await.unwrap() {
         file.extend(bytes);
     }
-    let saved = crate::daemon::data::backup::read(&file[..]).unwrap();
+    let saved = crate::backup::file::read(&file[..]).unwrap();
     assert_eq!(Vec::from_iter(saved.iter().map(|pool| &pool.name)), ["other"]);
     let denied = client.backup(strings(&["other", "default"])).await.err().unwrap();
     assert_eq!(denied.code(), Code::PermissionDenied);

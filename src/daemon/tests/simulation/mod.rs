@@ -16,7 +16,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::mirror::Mirror;
-use crate::daemon::wire;
+use crate::daemon::service::wire;
 use crate::pool::view::{ItemFilter, View};
 use crate::pool::{Counters, Item, Pool, Recovery, Stats, event};
 use crate::proto;
