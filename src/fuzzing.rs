@@ -7,8 +7,7 @@ use std::io::Cursor;
 use crate::cutting::Problem;
 use crate::formats::cutting::{CutOptions, read_assignment, read_pieces, read_plan};
 use crate::formats::*;
-use crate::pool::view::ItemFilter;
-use crate::pool::{Item, Pool, Recovery};
+use crate::pool::{Item, ItemFilter, Pool, Recovery};
 
 fn source(bytes: &[u8]) -> Source {
     Source::reader("input", Cursor::new(bytes.to_vec()))

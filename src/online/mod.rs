@@ -1,13 +1,14 @@
 //! Policies and their indexes: which bin takes this item.
 //!
 //! A `Packing` holds the sums that policies decide on, a `Rule` is one policy with its indexes,
-//! and a `Placer` changes the first and keeps the second informed. Item ids and names stay in the
-//! pool.
+//! a `Chooser` holds the running rule, and a `Placer` changes a packing and keeps its chooser
+//! informed. Item ids and names stay in the pool.
 //!
 //! `fit` is the seven classical policies and `scanning` their slow twin; `adaptive` is the default
 //! policy; `index` has the trees that they search.
 
 mod adaptive;
+mod chooser;
 mod fit;
 mod index;
 mod packing;
@@ -19,6 +20,8 @@ mod simulator;
 #[cfg(test)]
 mod tests;
 
+pub(crate) use crate::forest::grown;
+pub(crate) use chooser::Chooser;
 pub(crate) use packing::{Bin, BinKey, ClassKey, CopyKey, Limit, Need, Packing};
 pub(crate) use placer::Placer;
 pub use policy::{Policy, UnknownPolicy};

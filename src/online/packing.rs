@@ -9,6 +9,9 @@ use crate::model::{Demand, Resources, Shape};
 /// A table would cost a large pool two more trips to memory.
 const COPIES_SCANNED: usize = if cfg!(test) { 2 } else { 16 };
 
+/// See [`Placer::reserve_class`](super::Placer::reserve_class).
+const VACANT_CLASSES: usize = 2;
+
 /// A bin's place in the packing. Keys are dense and are used again after a bin goes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct BinKey(pub u32);
@@ -32,6 +35,17 @@ pub(crate) struct Need<'a> {
     pub class: ClassKey,
     pub size: u64,
     pub resources: Option<&'a Resources>,
+}
+
+impl Need<'_> {
+    /// What a copy without items asks.
+    pub fn of_copy(class: ClassKey) -> Self {
+        Self { class, size: 0, resources: None }
+    }
+
+    pub fn demand(&self) -> Demand {
+        Demand { size: self.size, resources: self.resources.copied().unwrap_or_default() }
+    }
 }
 
 /// The limit that keeps an item out of a bin.
@@ -158,7 +172,7 @@ pub(crate) struct ClassCopy {
 
 /// Sums over all bins, accepting or not.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Totals {
+pub(crate) struct Totals {
     /// The sizes of the items, without their classes' demands.
     pub load: u128,
     pub items: u64,
@@ -183,7 +197,7 @@ impl Default for Packing {
     fn default() -> Self {
         Self {
             bins: Vec::new(),
-            classes: vec![Class::default()],
+            classes: vec![Class::default(); 1 + VACANT_CLASSES],
             copies: Vec::new(),
             free_copies: Vec::new(),
             later_copies: HashMap::default(),
@@ -205,8 +219,13 @@ impl Packing {
         &self.copies[copy.0 as usize]
     }
 
-    pub(super) fn totals(&self) -> &Totals {
+    pub fn totals(&self) -> &Totals {
         &self.totals
+    }
+
+    /// About how much memory its copies take, with their entries in a policy's indexes.
+    pub fn copies_bytes(&self) -> usize {
+        (self.copies.len() - self.free_copies.len()) * 4 * size_of::<ClassCopy>()
     }
 
     /// The bins that a policy may choose, in no particular order. This scans.
@@ -280,13 +299,15 @@ impl Packing {
         }
     }
 
+    pub(super) fn reserve_classes(&mut self, count: usize) {
+        if count + VACANT_CLASSES > self.classes.len() {
+            self.classes.resize_with(count + VACANT_CLASSES, Class::default);
+        }
+    }
+
     /// Sets what each copy of a class takes, in the bins that hold it too.
     pub(super) fn set_class_demand(&mut self, key: ClassKey, demand: &Demand) {
-        let index = key.0 as usize;
-        if index >= self.classes.len() {
-            self.classes.resize_with(index + 1, Class::default);
-        }
-        let class = &mut self.classes[index];
+        let class = &mut self.classes[key.0 as usize];
         for host in class.hosts() {
             let bin = &mut self.bins[host.0 as usize];
             if let Some(old) = &class.demand {

@@ -1,29 +1,27 @@
-//! A packing and its policy, kept in step.
+//! Changes a packing, and tells the policy of each step.
 
-use super::adaptive::Adaptive;
-use super::fit::Fit;
-use super::index::{Room, VectorRoom};
 use super::rule::{Change, Rule};
-use super::scanning::Scanning;
-use super::{BinKey, ClassKey, CopyKey, Need, Opening, Packing, Policy, RuleSettings};
-use crate::model::{Demand, Resources, Shape};
+use super::{BinKey, Chooser, ClassKey, CopyKey, Need, Packing, RuleSettings};
+use crate::model::{Demand, Shape};
 
-/// The only way to change a [`Packing`]. It has no rule while a pool is being recovered, and then
-/// chooses nothing.
-#[derive(Default)]
-pub(crate) struct Placer {
-    packing: Packing,
-    rule: Option<Box<dyn Rule>>,
+/// The only way to change a [`Packing`].
+pub(crate) struct Placer<'a> {
+    packing: &'a mut Packing,
+    chooser: &'a mut Chooser,
 }
 
-impl Placer {
+impl<'a> Placer<'a> {
+    pub fn new(packing: &'a mut Packing, chooser: &'a mut Chooser) -> Self {
+        Self { packing, chooser }
+    }
+
     pub fn packing(&self) -> &Packing {
-        &self.packing
+        self.packing
     }
 
     /// Builds the policy and its indexes from the packing as it stands.
     pub fn start_rule(&mut self, settings: &RuleSettings) {
-        let mut rule = self.new_rule(settings);
+        self.chooser.start(self.packing, settings);
         let mut bins: Vec<_> =
             self.packing.accepting_bins().map(|(key, bin)| (bin.order, key)).collect();
         bins.sort_unstable();
@@ -31,56 +29,7 @@ impl Placer {
         for &(_, bin) in &bins {
             self.packing.bin_mut(bin).accepting = false;
         }
-        for &(_, bin) in &bins {
-            self.packing.bin_mut(bin).accepting = true;
-            rule.bin_joined(&self.packing, bin);
-        }
-        self.rule = Some(rule);
-    }
-
-    fn new_rule(&self, settings: &RuleSettings) -> Box<dyn Rule> {
-        // Either kind of room gives the same decisions. The right one gives them sooner.
-        let limits = |shape: Shape| shape.resources != Resources::UNLIMITED;
-        let limits_resources = limits(settings.largest)
-            || self.packing.accepting_bins().any(|(_, bin)| limits(bin.shape()));
-        if limits_resources {
-            self.new_rule_with::<VectorRoom>(settings)
-        } else {
-            self.new_rule_with::<u64>(settings)
-        }
-    }
-
-    fn new_rule_with<R: Room>(&self, settings: &RuleSettings) -> Box<dyn Rule> {
-        match settings.policy {
-            Policy::Adaptive => Box::new(Adaptive::<R>::new(&self.packing, settings)),
-            _ if settings.scanning => Box::new(Scanning(*settings)),
-            _ => Box::new(Fit::<R>::new(settings)),
-        }
-    }
-
-    /// Drops the policy, for changes that it need not follow one by one.
-    pub fn stop_rule(&mut self) {
-        self.rule = None;
-    }
-
-    pub fn has_rule(&self) -> bool {
-        self.rule.is_some()
-    }
-
-    pub fn observe(&mut self, need: Need) {
-        self.tell(|rule, packing| rule.observe(packing, need));
-    }
-
-    pub fn choose(&mut self, need: Need) -> Option<BinKey> {
-        self.rule.as_mut()?.choose(&self.packing, need)
-    }
-
-    pub fn last_resort(&mut self, need: Need) -> Option<BinKey> {
-        self.rule.as_mut()?.last_resort(&self.packing, need)
-    }
-
-    pub fn opening(&self, need: Need) -> Opening {
-        self.rule.as_ref().map(|rule| rule.opening(&self.packing, need)).unwrap_or_default()
+        bins.into_iter().for_each(|(_, bin)| self.set_accepting(bin, true));
     }
 
     /// Gives a shape to a new bin, or to one whose contents fit it.
@@ -107,10 +56,10 @@ impl Placer {
         }
     }
 
-    /// Makes a key stand for a new class.
-    pub fn begin_class(&mut self, class: ClassKey) {
-        self.packing.set_class_demand(class, &Demand::ZERO);
-        self.tell(|rule, _| rule.class_began(class));
+    /// Makes room for a class, and for the two keys after it: an item is weighed under a vacant key
+    /// before its class exists.
+    pub fn reserve_class(&mut self, class: ClassKey) {
+        self.packing.reserve_classes(class.0 as usize + 1);
     }
 
     /// Changes a class's demand. Every bin that holds the class must have room for the new one.
@@ -161,8 +110,6 @@ impl Placer {
     }
 
     fn tell(&mut self, message: impl FnOnce(&mut dyn Rule, &Packing)) {
-        if let Some(rule) = &mut self.rule {
-            message(rule.as_mut(), &self.packing);
-        }
+        self.chooser.tell(|rule| message(rule, self.packing));
     }
 }

@@ -1,11 +1,12 @@
 //! The least of a pool that runs a policy: no names, no events, no journal.
 
-use super::{BinKey, ClassKey, CopyKey, Need, Placer, Policy, RuleSettings};
-use crate::model::{Resources, Shape};
+use super::{BinKey, Chooser, ClassKey, CopyKey, Need, Packing, Placer, Policy, RuleSettings};
+use crate::model::{Demand, Resources, Shape};
 
 /// Drives a policy as a pool does, for tests and benchmarks. Not part of the stable interface.
 pub struct Simulator {
-    pub(super) placer: Placer,
+    pub(super) packing: Packing,
+    pub(super) chooser: Chooser,
     pub(super) settings: RuleSettings,
     bins_max: u32,
     bins_in_use: u32,
@@ -23,10 +24,11 @@ impl Simulator {
     /// An empty pool of bins of one shape, at most `bins_max` of them.
     pub fn new(policy: Policy, shape: Shape, bins_max: Option<u32>) -> Self {
         let settings = RuleSettings { policy, open_bins_max: 4, largest: shape, scanning: false };
-        let mut placer = Placer::default();
-        placer.start_rule(&settings);
+        let (mut packing, mut chooser) = Default::default();
+        Placer::new(&mut packing, &mut chooser).start_rule(&settings);
         Self {
-            placer,
+            packing,
+            chooser,
             settings,
             bins_max: bins_max.unwrap_or(u32::MAX),
             bins_in_use: 0,
@@ -37,10 +39,15 @@ impl Simulator {
         }
     }
 
+    pub(super) fn placer(&mut self) -> Placer<'_> {
+        Placer::new(&mut self.packing, &mut self.chooser)
+    }
+
     /// Builds the policy anew from the packing, as a restart does: indexed, or scanning.
     pub fn restart(&mut self, scanning: bool) {
         self.settings.scanning = scanning;
-        self.placer.start_rule(&self.settings);
+        let settings = self.settings;
+        self.placer().start_rule(&settings);
     }
 
     /// Places an item, or refuses it. Classes are small numbers, and 0 stands for none.
@@ -58,22 +65,24 @@ impl Simulator {
     /// Readies a class's key. As in a pool, a class that has no copies is forgotten.
     pub(super) fn begin_class(&mut self, class: ClassKey) {
         if class.0 > self.classes_begun
-            || (class != ClassKey::NONE && self.placer.packing().class(class).copies.is_empty())
+            || (class != ClassKey::NONE && self.packing.class(class).copies.is_empty())
         {
             self.classes_begun = self.classes_begun.max(class.0);
-            self.placer.begin_class(class);
+            self.placer().reserve_class(class);
+            self.placer().set_class_demand(class, &Demand::ZERO);
+            self.chooser.begin_class(class);
         }
     }
 
     /// A new bin gets `shape`, or else the pool's.
     pub(super) fn place_or_open(&mut self, need: Need, shape: Option<&Shape>) -> Option<Ticket> {
-        self.placer.observe(need);
-        let bin = self.placer.choose(need).or_else(|| self.open(need, shape));
-        let bin = bin.or_else(|| self.placer.last_resort(need))?;
-        let (copy, is_new) = self.placer.add(bin, need);
+        self.chooser.observe(&self.packing, need);
+        let bin = self.chooser.choose(&self.packing, need).or_else(|| self.open(need, shape));
+        let bin = bin.or_else(|| self.chooser.last_resort(&self.packing, need))?;
+        let (copy, is_new) = self.placer().add(bin, need);
         self.class_loads += u64::from(is_new);
-        if self.placer.packing().bin(bin).items == 1 {
-            self.placer.set_accepting(bin, true);
+        if self.packing.bin(bin).items == 1 {
+            self.placer().set_accepting(bin, true);
         }
         Some(Ticket(copy))
     }
@@ -82,29 +91,31 @@ impl Simulator {
         if self.bins_in_use == self.bins_max {
             return None;
         }
-        let opening = self.placer.opening(need);
+        let opening = self.chooser.opening(&self.packing, need);
         let bin = self.free_bins.pop().unwrap_or(BinKey(self.bins_in_use));
-        self.placer.set_shape(bin, shape.unwrap_or(&self.settings.largest));
-        if !self.placer.packing().fits(bin, need) {
+        let shape = *shape.unwrap_or(&self.settings.largest);
+        self.placer().set_shape(bin, &shape);
+        if !self.packing.fits(bin, need) {
             self.free_bins.push(bin);
             return None;
         }
         if let Some(closed) = opening.close {
-            self.placer.set_accepting(closed, false);
+            self.placer().set_accepting(closed, false);
         }
         self.bins_in_use += 1;
         self.openings += 1;
-        self.placer.set_order(bin, self.openings, opening.group);
+        let order = self.openings;
+        self.placer().set_order(bin, order, opening.group);
         Some(bin)
     }
 
     /// Takes out an item, given as it was placed.
     pub fn release(&mut self, ticket: Ticket, size: u64, resources: Option<&Resources>) {
-        let copy = self.placer.packing().copy(ticket.0);
+        let copy = self.packing.copy(ticket.0);
         let (bin, class) = (copy.bin, copy.class);
-        self.placer.remove(ticket.0, Need { class, size, resources });
-        if self.placer.packing().bin(bin).items == 0 {
-            self.placer.set_accepting(bin, false);
+        self.placer().remove(ticket.0, Need { class, size, resources });
+        if self.packing.bin(bin).items == 0 {
+            self.placer().set_accepting(bin, false);
             self.bins_in_use -= 1;
             self.free_bins.push(bin);
         }

@@ -1,8 +1,8 @@
 //! The state machine of one packing: commands in, events out.
 //!
-//! A pool does no I/O and reads no clock. Each command first decides, then changes the state
-//! through a few primitives, and records an event that names the decision. Recovery feeds those
-//! events to the same primitives, so it never runs a policy.
+//! A pool does no I/O and reads no clock. A command first decides, which only reads the state. Each
+//! change that it decides on is then applied, recorded as an event, and told to the policy. Recovery
+//! applies the changes that stored events describe, so it never runs a policy.
 //!
 //! ```
 //! use packd::model::Shape;
@@ -14,203 +14,377 @@
 //! assert_eq!(pool.stats().bins_in_use, 1);
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! `examples/embedded.rs` also fails a bin, follows the events, plans, and recovers from a snapshot.
 
-mod anticipate;
-mod bins;
-mod catalogue;
-mod certificate;
-mod choice;
-mod classes;
-mod config;
-mod error;
-pub(crate) mod event;
-mod fleet;
-mod index;
-mod item;
-mod items;
-mod moves;
-mod name;
-mod placing;
-pub(crate) mod plan;
-mod reconfigure;
-mod recovery;
-mod reoptimize;
-mod slab;
-mod snapshot;
-mod stats;
-mod supply;
-mod survey;
-mod timers;
-mod transit;
-mod vetting;
-pub(crate) mod view;
-mod warm;
+mod decide;
+mod journal;
+mod operations;
+mod planning;
+mod state;
+#[cfg(test)]
+mod tests;
+mod types;
 
 use std::sync::Arc;
 
-pub(crate) use anticipate::ANTICIPATED_MAX;
-pub(crate) use bins::BinState;
-pub(crate) use choice::Explanation;
-pub(crate) use classes::{CatalogueEntry, Hold};
-pub use config::{Mode, PoolConfig, ReoptimizeConfig};
-pub use error::{PoolError, Refusal, RefusalReason};
-pub use item::{Departure, Item, Placement, Resized};
-pub use name::Name;
-pub(crate) use recovery::{Damage, Recovery};
-pub(crate) use reoptimize::Trigger;
-pub use stats::{BestKnown, Counters, Stats};
-pub(crate) use survey::{Assessment, Drain, DrainSurvey, Survey};
+pub(crate) use journal::decode;
+pub use journal::{Damage, EventBatch, Events};
+pub use planning::{Assessment, DrainInput, PlanInput};
+pub(crate) use state::prefetch::PREFETCHED_MAX;
+pub use state::{Reader, View};
+pub use types::{
+    Arrival, BestKnown, BinInfo, BinState, CatalogueEntry, ClassInfo, CopyInfo, Counters,
+    Departure, Drain, DropCause, Event, Explanation, Failover, Hold, ID_BYTES_MAX, Item,
+    ItemFilter, ItemInfo, Mode, MoveCause, MoveState, NAME_BYTES_MAX, Name, Opened, Placement,
+    Plan, PlanKind, PlanState, PlannedMove, PoolConfig, PoolError, RESOURCES_MAX, Refusal,
+    RefusalReason, ReleaseCause, ReoptimizeConfig, Resized, Run, Stats, Step, Trigger,
+};
 
-use crate::online::Placer;
-use event::{Event, EventBatch};
+use crate::online::Chooser;
+use decide::choice::{self, Class};
+use decide::items::{self, Admission};
+use journal::Recorder;
+use planning::Planning;
+use state::{Change, ItemKey, NameHash, State};
 
-/// The most bytes in an item's id or a class's name.
-pub const ID_BYTES_MAX: usize = 256;
-/// The most bytes in the name of a bin, a bin type or a resource.
-pub const NAME_BYTES_MAX: usize = 128;
-/// The most extra resources in a pool.
-pub const RESOURCES_MAX: usize = 8;
+/// How many items one call of `advance` expires, so that a mass expiry delays no request for long.
+const EXPIRIES_PER_STEP: usize = 512;
+/// How many moves it starts, drops or times out, for the same reason.
+const MOVES_PER_STEP: usize = 128;
 
 /// One packing: its bins, its items and its policy.
 pub struct Pool {
     state: State,
-    placer: Placer,
-    item_index: index::NameIndex,
-    class_index: classes::ClassIndex,
-    bin_index: bins::BinIndex,
-    supply: supply::Supply,
-    tally: stats::Tally,
-    leases: timers::Timers,
-    reoptimizer: reoptimize::Reoptimizer,
-    certificate: certificate::Tracker,
+    chooser: Chooser,
+    planning: Planning,
     counters: Counters,
-    /// The events not yet taken; `None` while nobody wants them.
-    events: Option<EventBatch>,
-    now_ms: u64,
-    /// Whether a policy runs. It does not during recovery.
-    live: bool,
-    scanning: bool,
+    /// `None` while nobody wants the events.
+    recorder: Option<Recorder>,
+    /// The answer to every new item, while there is one.
+    growth_limit: Option<Refusal>,
 }
 
-/// What a view needs besides the packing. Cloning it shares the tables' chunks.
-#[derive(Clone)]
-struct State {
-    config: Arc<PoolConfig>,
-    revision: u64,
-    items: slab::Slab<items::ItemRecord>,
-    classes: slab::Slab<classes::ClassRecord>,
-    bins: slab::Slab<bins::BinRecord>,
-    /// The number in the name of the next bin opened on demand.
-    next_bin_number: u64,
-    /// Orders both the opening of bins and the adding of named ones.
-    next_order: u64,
-    /// The running plan, or the last one.
-    run: Option<plan::Run>,
-    flights: std::collections::BTreeMap<items::ItemKey, plan::Flight>,
+/// A pool that is being rebuilt from a snapshot and the events after it.
+///
+/// Its clock stands at 0, so every lease and every move in flight gets its whole time again.
+pub struct Recovery(State);
+
+impl Recovery {
+    /// Begins with the chunks that [`View::into_chunks`] gave.
+    pub fn from_snapshot<C: AsRef<[u8]>>(
+        chunks: impl IntoIterator<Item = C>,
+    ) -> Result<Self, Damage> {
+        journal::restore(chunks).map(Self)
+    }
+
+    /// Applies the events of an [`EventBatch`]. Those that the snapshot holds already are skipped.
+    pub fn replay(&mut self, first_revision: u64, bytes: &[u8]) -> Result<(), Damage> {
+        journal::replay(&mut self.0, first_revision, bytes)
+    }
+
+    /// The pool, ready for commands.
+    pub fn finish(self) -> Pool {
+        Pool::start(self.0)
+    }
 }
 
 impl Pool {
     /// An empty pool.
     pub fn new(config: PoolConfig) -> Result<Self, PoolError> {
         config.validate()?;
-        let mut pool = Self::dormant(config);
-        pool.go_live();
-        Ok(pool)
+        Ok(Self::start(State::new(config)))
     }
 
-    fn dormant(config: PoolConfig) -> Self {
-        let state = State {
-            config: Arc::new(config),
-            revision: 0,
-            items: slab::Slab::default(),
-            classes: classes::new_table(),
-            bins: slab::Slab::default(),
-            next_bin_number: 1,
-            next_order: 1,
-            run: None,
-            flights: Default::default(),
-        };
-        let mut pool = Self {
-            state,
-            placer: Placer::default(),
-            item_index: Default::default(),
-            class_index: Default::default(),
-            bin_index: Default::default(),
-            supply: Default::default(),
-            tally: Default::default(),
-            leases: Default::default(),
-            reoptimizer: Default::default(),
-            certificate: Default::default(),
-            counters: Counters::default(),
-            events: None,
-            now_ms: 0,
-            live: false,
-            scanning: false,
-        };
-        pool.refresh_supply();
+    fn start(state: State) -> Self {
+        let (chooser, planning, counters) = Default::default();
+        let mut pool =
+            Self { state, chooser, planning, counters, recorder: None, growth_limit: None };
+        pool.follow_fleet();
+        pool.planning.wake_run();
         pool
     }
 
-    fn go_live(&mut self) {
-        self.live = true;
-        self.counters = Counters::default();
-        self.refresh_supply();
-        self.reoptimizer.wake_run();
+    /// Applies a change, records it, and tells all that follows the state.
+    #[inline(always)]
+    fn commit(&mut self, change: Change) -> Event {
+        let item = change.item(&self.state);
+        self.planning.proof.count(&self.state, item, -1);
+        let event = self.state.apply(change, &mut self.chooser);
+        self.planning.proof.count(&self.state, item, 1);
+        self.planning.note(&self.state, &event, item);
+        self.counters.count_event(&event);
+        if let Some(recorder) = &mut self.recorder {
+            recorder.push(&event);
+        }
+        event
     }
 
-    /// Switches to the plain scanning version of the policy, for benchmarks to compare with.
-    #[doc(hidden)]
-    pub fn use_scanning_policy(&mut self) {
-        self.scanning = true;
-        self.start_rule();
+    /// [`commit`](Self::commit) for all but the commonest changes, which is compiled only once.
+    #[inline(never)]
+    fn commit_any(&mut self, change: Change) -> Event {
+        let event = self.commit(change);
+        if let Event::Moved {
+            cause: MoveCause::Plan(_) | MoveCause::Confirmed(_), departure, ..
+        } = &event
+        {
+            let source = self.state.bins().find(&departure.bin);
+            self.counters.bins_freed +=
+                u64::from(source.is_none_or(|bin| self.state.packing().bin(bin).items == 0));
+        }
+        event
     }
 
-    /// The pool's settings.
-    pub fn config(&self) -> &PoolConfig {
-        &self.state.config
+    fn commit_all(&mut self, changes: impl IntoIterator<Item = Change>) {
+        changes.into_iter().for_each(|change| drop(self.commit_any(change)));
     }
 
-    pub(crate) fn shared_config(&self) -> &Arc<PoolConfig> {
-        &self.state.config
+    /// Brings the bounds and the policy up to date with the bins and their types.
+    fn follow_fleet(&mut self) {
+        if self.state.refresh_supply() || !self.chooser.has_rule() {
+            self.state.start_policy(&mut self.chooser);
+        }
     }
 
-    /// How many changes the pool has seen.
-    pub fn revision(&self) -> u64 {
-        self.state.revision
+    /// Places an item. The same item again returns its bin, marked as replayed.
+    pub fn place(&mut self, item: Item) -> Result<Placement, Refusal> {
+        self.admit(item, Self::choose).inspect_err(|refusal| self.count_refusal(refusal))
+    }
+
+    /// Takes over an item that is already in a bin. A bin that does not exist is opened under that
+    /// name, from the type given or else the first.
+    pub fn adopt(&mut self, item: Item, bin: &str, bin_type: &str) -> Result<Placement, Refusal> {
+        let choose = |pool: &mut Self, item: &Item| {
+            items::import(&pool.state, &mut pool.chooser, item, bin, bin_type)
+        };
+        let placed = self.admit(item, choose).and_then(|placement| match &placement.bin {
+            actual if actual == bin => Ok(placement),
+            actual => {
+                let message = format!("the item is already in bin {actual:?}");
+                Err(Refusal::new(RefusalReason::Conflict, message))
+            }
+        });
+        placed.inspect_err(|refusal| self.count_refusal(refusal))
+    }
+
+    #[inline]
+    fn admit(
+        &mut self,
+        item: Item,
+        choose: impl FnOnce(&mut Self, &Item) -> Result<choice::Choice, Refusal>,
+    ) -> Result<Placement, Refusal> {
+        let hash = match items::admit(&self.state, &item)? {
+            Admission::New(hash) => hash,
+            Admission::Repeat(key, placement) => {
+                self.state.renew(key);
+                return Ok(placement);
+            }
+        };
+        self.growth_limit.clone().map_or(Ok(()), Err)?;
+        let choice = choose(self, &item)?;
+        match self.commit(items::place(&self.state, &self.chooser, item, hash, choice)) {
+            Event::Placed { class, arrival, .. } => Ok(arrival.placement(class)),
+            _ => unreachable!("a placement is recorded as one"),
+        }
+    }
+
+    #[inline]
+    fn choose(&mut self, item: &Item) -> Result<choice::Choice, Refusal> {
+        let Self { state, chooser, planning, .. } = self;
+        let own = Class::named(state, chooser, &item.class);
+        if item.size <= state.totals().supply().largest.capacity {
+            chooser.observe(state.packing(), item.need(own.key));
+        }
+        planning.note_arrival(state);
+        choice::for_item(state, chooser, item, own)
+            .ok_or_else(|| decide::refusal::for_room(state, item.need(own.key)))
+    }
+
+    /// Gives every new item this refusal until it is taken back. All other commands work.
+    pub(crate) fn set_growth_limit(&mut self, refusal: Option<Refusal>) {
+        self.growth_limit = refusal;
+    }
+
+    /// Counts a refusal, also one that the caller made before the pool saw the item.
+    pub(crate) fn count_refusal(&mut self, refusal: &Refusal) {
+        self.counters.count_refusal(refusal.reason);
+    }
+
+    /// Says what [`place`](Self::place) would answer, and changes nothing. This scans the bins.
+    pub fn explain(&mut self, item: Item) -> Explanation {
+        items::explain(&self.state, &mut self.chooser, item)
+    }
+
+    /// Releases an item; `None` if there was no such item.
+    pub fn release(&mut self, id: &str) -> Option<Departure> {
+        let (item, hash) = self.state.items().look_up(id);
+        Some(self.remove(item?, hash, ReleaseCause::Requested))
+    }
+
+    fn remove(&mut self, item: ItemKey, hash: NameHash, cause: ReleaseCause) -> Departure {
+        if self.state.moves().reservation(item).is_some() {
+            self.commit_any(Change::DropReservation { item, cause: DropCause::ItemChanged });
+        }
+        match self.commit(Change::Release { item, hash, cause }) {
+            Event::Released { departure, .. } => departure,
+            _ => unreachable!("a release is recorded as one"),
+        }
+    }
+
+    /// Changes an item's size: in place if it fits, else by a move if that is allowed.
+    pub fn resize(&mut self, id: &str, size: u64, allow_move: bool) -> Result<Resized, Refusal> {
+        self.try_resize(id, size, allow_move).inspect_err(|refusal| self.count_refusal(refusal))
+    }
+
+    fn try_resize(&mut self, id: &str, size: u64, allow_move: bool) -> Result<Resized, Refusal> {
+        let item = items::to_resize(&self.state, id, size)?;
+        if self.state.items()[item].size == size {
+            return Ok(Resized {
+                placement: items::present_placement(&self.state, item),
+                source: None,
+            });
+        }
+        let change = items::resize(&self.state, &mut self.chooser, item, size, allow_move)?;
+        let (arrival, source) = match self.commit_any(change) {
+            Event::Resized { bin, dropped, .. } => {
+                (Arrival { bin, dropped, ..Arrival::default() }, None)
+            }
+            Event::Moved { departure, arrival, .. } => (arrival, Some(departure)),
+            _ => unreachable!("an item is resized in place or by a move"),
+        };
+        Ok(Resized { placement: arrival.placement(items::chosen_class(&self.state, item)), source })
+    }
+
+    /// Starts an item's time to live anew, and says whether the item exists. Nothing is recorded:
+    /// recovery gives every item its whole time again.
+    pub fn renew(&mut self, id: &str) -> bool {
+        self.state.items().find(id).map(|item| self.state.renew(item)).is_some()
+    }
+
+    /// Pins an item against plans or unpins it, and says whether it exists.
+    pub fn pin_item(&mut self, id: &str, pinned: bool) -> bool {
+        let Some(item) = self.state.items().find(id) else { return false };
+        if self.state.items()[item].extras().pinned != pinned {
+            self.commit_any(Change::Pin { item, pinned });
+        }
+        true
     }
 
     /// Sets the time, in milliseconds since the pool was made, and does a bounded amount of what
     /// is due: expiring items, timing moves out, and starting the moves of a running plan.
     pub fn advance(&mut self, now_ms: u64) {
-        self.now_ms = self.now_ms.max(now_ms);
-        self.expire_leases();
-        self.time_out_moves();
+        self.state.set_time(now_ms);
+        let now_ms = self.state.now_ms();
+        for _ in 0..EXPIRIES_PER_STEP {
+            let Some(item) = self.state.items().leases().due(now_ms) else { break };
+            self.remove(item, self.state.items().hash_of(item), ReleaseCause::Expired);
+        }
+        for _ in 0..MOVES_PER_STEP {
+            let Some(item) = self.state.moves().timeouts().due(now_ms) else { break };
+            self.commit_any(Change::DropReservation { item, cause: DropCause::TimedOut });
+        }
         self.run_plan();
+    }
+
+    /// Sets the time and does nothing else, so that waiting renewals can come before expiries.
+    pub(crate) fn set_time(&mut self, now_ms: u64) {
+        self.state.set_time(now_ms);
     }
 
     /// When [`advance`](Self::advance) next has something to do.
     pub fn next_deadline_ms(&self) -> Option<u64> {
-        let run = self.reoptimizer.run_is_awake().then_some(self.now_ms);
-        [self.leases.next(), self.reoptimizer.move_timeouts.next(), run].into_iter().flatten().min()
+        let run = self.planning.run_is_awake().then_some(self.state.now_ms());
+        let timers = [self.state.items().leases().next(), self.state.moves().timeouts().next()];
+        timers.into_iter().chain([run]).flatten().min()
     }
 
     /// From now on, keeps each event until [`take_events`](Self::take_events).
-    pub(crate) fn record_events(&mut self) {
-        self.events.get_or_insert_with(|| EventBatch::after(self.state.revision));
+    pub fn record_events(&mut self) {
+        self.recorder.get_or_insert_with(|| Recorder::after(self.state.revision()));
     }
 
     /// The events since the last call, if there were any.
-    pub(crate) fn take_events(&mut self) -> Option<EventBatch> {
-        let pending = self.events.as_mut().filter(|batch| batch.count > 0)?;
-        Some(pending.split_off())
+    pub fn take_events(&mut self) -> Option<EventBatch> {
+        self.recorder.as_mut()?.take()
     }
 
-    /// Counts a change that has been made. The event is built only if someone wants it.
-    fn record(&mut self, event: impl FnOnce(&Self) -> Event) {
-        self.state.revision += 1;
-        if self.events.is_some() {
-            let event = event(self);
-            self.events.iter_mut().for_each(|batch| batch.push(&event));
-        }
+    /// The pool's settings.
+    pub fn config(&self) -> &PoolConfig {
+        self.state.config()
+    }
+
+    pub(crate) fn shared_config(&self) -> &Arc<PoolConfig> {
+        self.state.config()
+    }
+
+    /// How many changes the pool has seen.
+    pub fn revision(&self) -> u64 {
+        self.state.revision()
+    }
+
+    /// Raises the revision without an event, so that no watcher takes this pool for an earlier one
+    /// of its name. Events not yet taken are lost: a snapshot must follow.
+    pub(crate) fn skip_to(&mut self, revision: u64) {
+        self.state.skip_to(revision);
+        self.recorder = self.recorder.take().map(|_| Recorder::after(self.state.revision()));
+    }
+
+    /// The bins in use, the bounds and the counters. This takes constant time.
+    pub fn stats(&self) -> Stats {
+        let proof = &self.planning.proof;
+        let (best_known, counters) = (proof.best_known(), self.counters.clone());
+        Stats { best_known, counters, ..self.state.stats(proof.bound(&self.state)) }
+    }
+
+    /// About how much memory the pool's contents take. This takes constant time.
+    pub fn memory_bytes(&self) -> usize {
+        self.state.bytes()
+    }
+
+    /// Works every sum and index out again, and names the first that differs. This is for tests:
+    /// it scans everything, and an error is a bug in packd.
+    pub fn check_invariants(&self) -> Result<(), PoolError> {
+        self.state.check()
+    }
+
+    /// The listings of its items, bins and classes.
+    pub fn read(&self) -> Reader<'_> {
+        Reader::of(&self.state)
+    }
+
+    /// The pool as it is now, to list or to store on another thread.
+    pub fn view(&self) -> View {
+        View::of(&self.state)
+    }
+
+    /// A view that may be kept for long: it shares no items, so the writer need not copy any.
+    pub(crate) fn view_without_items(&self) -> View {
+        View::without_items(&self.state)
+    }
+
+    /// The name of the bin that an item is in.
+    pub fn bin_of(&self, id: &str) -> Option<&str> {
+        Some(&self.state.bins()[self.state.locate(self.state.items().find(id)?).0].name)
+    }
+
+    /// The item with this id.
+    pub fn item_info(&self, id: &str) -> Option<ItemInfo> {
+        Some(self.read().item(self.state.items().find(id)?))
+    }
+
+    /// The bin with this name.
+    pub fn bin_info(&self, name: &str) -> Option<BinInfo> {
+        Some(self.read().bin(self.state.bins().find(name)?, true))
+    }
+
+    /// The class with this name.
+    pub fn class_info(&self, name: &str) -> Option<ClassInfo> {
+        Some(self.read().class(self.state.classes().find(name)?))
+    }
+
+    /// Brings into the processor's cache what a run of commands will read. Each names an item's id,
+    /// and a class or else nothing. This changes no answer.
+    pub(crate) fn prefetch<'a>(&self, names: impl Iterator<Item = (&'a str, &'a str)>) {
+        state::prefetch::commands(&self.state, names);
     }
 }

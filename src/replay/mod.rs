@@ -6,8 +6,9 @@ pub use score::Means;
 use score::Score;
 
 use crate::offline::Stop;
-use crate::pool::plan::MoveState;
-use crate::pool::{Item, Mode, Name, Placement, Pool, PoolConfig, PoolError, Refusal, Trigger};
+use crate::pool::{
+    Item, Mode, MoveState, Name, Placement, Pool, PoolConfig, PoolError, Refusal, Trigger,
+};
 
 /// Plans are searched for about this often while the live items turn over once.
 const RUNS_PER_TURNOVER: u64 = 40;
@@ -85,7 +86,7 @@ impl Replay {
     }
 
     fn run_plan(&mut self, trigger: Trigger, stop: &Stop) -> Result<Vec<(Name, Name)>, String> {
-        let found = self.pool.survey(trigger).ok_or("nothing has changed")?.plan(stop);
+        let found = self.pool.plan_input(trigger).ok_or("nothing has changed")?.plan(stop);
         let id = found.as_ref().map(|plan| plan.id.clone()).map_err(String::clone);
         self.pool.offer_plan(found);
         while self.pool.next_deadline_ms() == Some(0) {

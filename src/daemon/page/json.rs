@@ -7,9 +7,9 @@ use serde_json::{Value, json};
 use super::state::Snapshot;
 use crate::daemon::runtime::{Condition, PoolHandle};
 use crate::daemon::service::metrics::guarantee;
-use crate::pool::plan::{MoveState, PlanKind, PlanState, Run};
-use crate::pool::view::{BinInfo, CopyInfo, ItemInfo, Reader};
-use crate::pool::{BinState, Hold, Name};
+use crate::pool::{
+    BinInfo, BinState, CopyInfo, Hold, ItemInfo, MoveState, Name, PlanKind, PlanState, Reader, Run,
+};
 
 /// A larger map would pass what browsers allow a canvas.
 const MAP_BINS_MAX: usize = 50_000;

@@ -9,8 +9,7 @@ use tokio::time::{Instant, MissedTickBehavior};
 use super::trend::{Point, Trend};
 use crate::daemon::base::Error;
 use crate::daemon::runtime::{PoolHandle, Registry};
-use crate::pool::plan::Run;
-use crate::pool::view::View;
+use crate::pool::{Run, View};
 
 const SNAPSHOT_LIFE_MIN: Duration = Duration::from_secs(1);
 /// A snapshot serves this many times as long as it took, which bounds the writer's share of time.

@@ -17,8 +17,7 @@ use super::Context;
 use super::handle::{Command, Condition, Finish, PoolHandle, Published};
 use super::history::{BATCH_OVERHEAD_BYTES, History};
 use crate::daemon::base::Error;
-use crate::pool::event::EventBatch;
-use crate::pool::{Pool, PoolConfig, Recovery, Stats};
+use crate::pool::{EventBatch, Pool, PoolConfig, Recovery, Stats};
 use crate::store::{Batch, Journal, Pending, Recovered, StoreError};
 
 /// How many batches may await the store.

@@ -10,8 +10,7 @@ use super::Context;
 use super::compute::{Priority, compute};
 use super::handle::PoolHandle;
 use crate::daemon::base::Error;
-use crate::pool::plan::Run;
-use crate::pool::{Mode, Trigger};
+use crate::pool::{Mode, Run, Trigger};
 
 /// A smaller pool's search keeps its priority, and so ends even on a busy machine.
 const LARGE_POOL_ITEMS: u64 = 100_000;
@@ -72,7 +71,8 @@ pub(crate) async fn run_once(
 ) -> Result<Option<Run>, Error> {
     let _turn = context.workers.turn(trigger).await?;
     let _alone = handle.reoptimizing.lock().await;
-    let surveyed = handle.call(move |pool| Some((pool.survey(trigger)?, pool.await_assessment())));
+    let surveyed =
+        handle.call(move |pool| Some((pool.plan_input(trigger)?, pool.await_assessment())));
     let Some((survey, ticket)) = surveyed.await? else { return Ok(None) };
     let (began, budget) = (Instant::now(), cpu_budget(handle));
 

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use tokio::time::Instant;
 
-use crate::pool::view::View;
+use crate::pool::View;
 
 const VIEWS_MAX: usize = 4;
 const VIEW_LIFE: Duration = Duration::from_secs(60);

@@ -9,8 +9,7 @@ use super::wire::{self, fleet, items, plans};
 use crate::daemon::base::Error;
 use crate::daemon::runtime::reoptimizer::cpu_budget;
 use crate::daemon::runtime::{Priority, compute};
-use crate::pool::plan::{MoveState, PlanState, Run};
-use crate::pool::{Drain, Pool, PoolError, Trigger};
+use crate::pool::{Drain, MoveState, PlanState, Pool, PoolError, Run, Trigger};
 use crate::proto::*;
 
 const STRANDED_NAMED_MAX: usize = 1000;
@@ -79,7 +78,7 @@ pub(super) async fn drain_bins(
     check_entries(&names)?;
     let handle = call.service.pool(&name)?;
     let _turn = call.service.context().workers.turn(Trigger::Request).await?;
-    let survey = handle.call(move |pool| pool.survey_drain(&names, dry_run)).await??;
+    let survey = handle.call(move |pool| pool.drain_input(&names, dry_run)).await??;
     let Drain { plan, stranded } =
         compute(cpu_budget(&handle), Priority::Usual, move |stop| survey.plan(stop)).await?;
     call.on_pool(&name, move |pool| {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use crate::daemon::base::Error;
 use crate::daemon::runtime::PoolHandle;
-use crate::pool::view::Reader;
+use crate::pool::Reader;
 
 const PAGE_SIZE_DEFAULT: usize = 1000;
 const PAGE_SIZE_MAX: usize = 10_000;

@@ -6,8 +6,7 @@ use super::lists::check_entries;
 use super::pack::compact;
 use super::wire::{self, items};
 use crate::daemon::base::Error;
-use crate::pool::Explanation;
-use crate::pool::view::ItemFilter;
+use crate::pool::{Explanation, ItemFilter};
 use crate::proto::*;
 
 pub(super) async fn place(call: Call, request: PlaceRequest) -> Result<PlaceResponse, Error> {

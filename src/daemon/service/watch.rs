@@ -11,7 +11,7 @@ use tokio_util::sync::CancellationToken;
 use super::{Call, Responses, wire};
 use crate::daemon::base::Error;
 use crate::daemon::runtime::{OutOfRange, PoolHandle};
-use crate::pool::event::{self, Event};
+use crate::pool::Event;
 use crate::proto::{WatchRequest, WatchResponse};
 use crate::store::Batch;
 
@@ -74,7 +74,7 @@ impl Watcher {
 
     fn next_event(&mut self) -> Result<Option<Event>, Error> {
         let Some(batch) = self.unsent.front() else { return Ok(None) };
-        let mut events = event::decode(&batch.bytes[self.offset..]);
+        let mut events = crate::pool::decode(&batch.bytes[self.offset..]);
         // Only the batch that a watch begins in can hold events that were seen already.
         let seen = if self.offset == 0 { self.revision + 1 - batch.first_revision } else { 0 };
         let event = events.nth(seen as usize).transpose();

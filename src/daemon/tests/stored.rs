@@ -6,12 +6,9 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use serde_json::Value;
-
 use super::simulation::Commands;
 use crate::backup::{file, rebuild};
-use crate::pool::view::ItemFilter;
-use crate::pool::{Pool, event};
+use crate::pool::{ItemFilter, Pool};
 use crate::store::{Batch, EmbeddedStore, Snapshot, Store};
 
 const EVENTS: &str = "Placed Released Resized Moved Pinned MoveStarted MoveDropped PlanStarted \
@@ -89,24 +86,16 @@ fn describe(name: &str, pool: &Pool) -> String {
 
 /// The kinds of event, the cases and optional parts within them, and the [`STATES`] of the snapshot.
 fn features(snapshot: &Snapshot, batches: &[Batch]) -> BTreeSet<String> {
-    fn collect(path: &str, value: &Value, found: &mut BTreeSet<String>) {
-        match value {
-            Value::Null => return,
-            Value::Object(fields) => fields
-                .iter()
-                .for_each(|(key, field)| collect(&format!("{path}{key}."), field, found)),
-            Value::String(case) if case.starts_with(char::is_uppercase) => {
-                found.insert(format!("{path}{case}"));
-            }
-            _ => {}
-        }
-        found.insert(path.to_owned());
-    }
     let state = describe("", &rebuild(&snapshot.chunks, &[]).unwrap());
-    let mut found =
+    let mut found: BTreeSet<_> =
         STATES.into_iter().filter(|words| state.contains(words)).map(Into::into).collect();
-    for event in batches.iter().flat_map(|batch| event::decode(&batch.bytes)) {
-        collect("", &serde_json::to_value(event.unwrap()).unwrap(), &mut found);
+    for event in batches.iter().flat_map(|batch| crate::pool::decode(&batch.bytes)) {
+        let text = format!("{:?}", event.unwrap());
+        let words: Vec<_> = text.split([' ', '(', ')', ',']).collect();
+        let is_case = |word: &str| word.starts_with(char::is_uppercase) || word == "true";
+        let cases = words.windows(2).filter(|pair| pair[0].ends_with(':') && is_case(pair[1]));
+        found.extend(cases.map(|pair| format!("{}.{}", words[0], pair.concat())));
+        found.insert(format!("{}.", words[0]));
     }
     found
 }

@@ -68,23 +68,24 @@ impl Trial {
         let popular = self.random.random_range(0..=self.classes);
         let class = ClassKey(self.random.random_range(0..=popular) ^ 1);
         self.pool.begin_class(class);
-        let is_new =
-            class != ClassKey::NONE && self.pool.placer.packing().class(class).copies.is_empty();
+        let is_new = class != ClassKey::NONE && self.pool.packing.class(class).copies.is_empty();
         if is_new && self.class_demands && self.random.random_bool(0.7) {
             let size = self.random.random_range(0..=self.size_max / 2);
             let resources = self.resources().unwrap_or_default();
-            self.pool.placer.set_class_demand(class, &Demand { size, resources });
+            self.pool.placer().set_class_demand(class, &Demand { size, resources });
         }
         let size = self.random.random_range(0..=self.size_max);
         let (resources, shape) = (self.resources(), self.shape());
         let need = Need { class, size, resources: resources.as_ref() };
         if !self.pool.settings.scanning && size % 3 == 0 {
             // A dry run, which the twin does not get, must change nothing.
-            self.pool.placer.choose(Need { size: size.saturating_mul(2), ..need });
+            self.pool
+                .chooser
+                .choose(&self.pool.packing, Need { size: size.saturating_mul(2), ..need });
         }
         let ticket = self.pool.place_or_open(need, Some(&shape))?;
         self.live.push((ticket, size, resources));
-        let packing = self.pool.placer.packing();
+        let packing = &self.pool.packing;
         Some(packing.bin(packing.copy(ticket.0).bin).order)
     }
 
@@ -96,7 +97,7 @@ impl Trial {
 
     fn some_bin(&mut self) -> BinKey {
         let (ticket, ..) = self.live[self.random.random_range(0..self.live.len())];
-        self.pool.placer.packing().copy(ticket.0).bin
+        self.pool.packing.copy(ticket.0).bin
     }
 
     /// What an operator or the re-optimiser might do.
@@ -104,16 +105,17 @@ impl Trial {
         let bin = self.some_bin();
         let at = self.random.random_range(0..self.live.len());
         let (ticket, size, resources) = self.live[at];
-        let class = self.pool.placer.packing().copy(ticket.0).class;
+        let class = self.pool.packing.copy(ticket.0).class;
         let need = Need { class, size, resources: resources.as_ref() };
+        let largest = self.pool.settings.largest;
         match self.random.random_range(0..40) {
             0 => self.pool.restart(self.pool.settings.scanning),
-            1..8 => self.pool.placer.set_accepting(bin, false),
-            8..24 => self.pool.placer.set_accepting(bin, true),
-            24..28 => self.pool.placer.set_shape(bin, &self.pool.settings.largest),
-            28 => self.pool.placer.set_class_demand(class, &Demand::ZERO),
-            _ if self.pool.placer.packing().fits(bin, need) => {
-                self.live[at].0 = Ticket(self.pool.placer.add(bin, need).0);
+            1..8 => self.pool.placer().set_accepting(bin, false),
+            8..24 => self.pool.placer().set_accepting(bin, true),
+            24..28 => self.pool.placer().set_shape(bin, &largest),
+            28 => self.pool.placer().set_class_demand(class, &Demand::ZERO),
+            _ if self.pool.packing.fits(bin, need) => {
+                self.live[at].0 = Ticket(self.pool.placer().add(bin, need).0);
                 self.pool.release(ticket, size, need.resources);
             }
             _ => {}

@@ -6,7 +6,7 @@
 
 use crate::daemon::service::wire::items;
 use crate::pool::{
-    ANTICIPATED_MAX, Departure, Item, Name, Placement, Pool, PoolConfig, Refusal, RefusalReason,
+    Departure, Item, Name, PREFETCHED_MAX, Placement, Pool, PoolConfig, Refusal, RefusalReason,
 };
 use crate::proto::pack_request::Operation;
 use crate::proto::pack_response::Outcome;
@@ -77,14 +77,14 @@ impl Request {
             (Vec::with_capacity(requests.len()), requests.into_iter());
         while requests.len() > 0 {
             if requests.len() > 1 {
-                let run = requests.as_slice().iter().take(ANTICIPATED_MAX);
-                pool.anticipate(run.filter_map(|request| match request {
+                let run = requests.as_slice().iter().take(PREFETCHED_MAX);
+                pool.prefetch(run.filter_map(|request| match request {
                     Self::Place(item) => Some((item.id(), item.class())),
                     Self::Release(id) => Some((id.as_str(), "")),
                     Self::Other(_) => None,
                 }));
             }
-            let run = requests.by_ref().take(ANTICIPATED_MAX);
+            let run = requests.by_ref().take(PREFETCHED_MAX);
             responses.extend(run.map(|request| request.execute(pool)));
         }
         responses

@@ -1,9 +1,9 @@
 //! The events of a watch.
 
 use super::{fleet, items, plans, strings};
-use crate::pool::event::{Arrival, DropCause, Event, MoveCause, ReleaseCause};
-use crate::pool::plan::PlanState;
-use crate::pool::{Departure, Name, PoolConfig};
+use crate::pool::{
+    Arrival, Departure, DropCause, Event, MoveCause, Name, PlanState, PoolConfig, ReleaseCause,
+};
 use crate::proto::{self, event::Kind};
 
 fn text(name: Name) -> String {

@@ -2,8 +2,9 @@
 
 use super::{named, or_empty};
 use crate::model::{Demand, Resources, Shape};
-use crate::pool::view::{BinInfo, ClassInfo, CopyInfo};
-use crate::pool::{BinState, CatalogueEntry, Hold, PoolConfig, PoolError};
+use crate::pool::{
+    BinInfo, BinState, CatalogueEntry, ClassInfo, CopyInfo, Hold, PoolConfig, PoolError,
+};
 use crate::proto;
 
 pub(crate) fn read_shape(

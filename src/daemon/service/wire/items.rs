@@ -2,8 +2,9 @@
 
 use super::{named, or_empty, strings};
 use crate::model::Resources;
-use crate::pool::view::ItemInfo;
-use crate::pool::{Departure, Item, Placement, PoolConfig, Refusal, RefusalReason, Resized};
+use crate::pool::{
+    Departure, Item, ItemInfo, Placement, PoolConfig, Refusal, RefusalReason, Resized,
+};
 use crate::proto;
 
 /// Only the names of resources are checked here; the pool checks the rest.

@@ -1,7 +1,7 @@
 //! Plans and moves.
 
 use super::strings;
-use crate::pool::plan::{MoveState, Plan, PlanKind, PlanState, PlannedMove, Run};
+use crate::pool::{MoveState, Plan, PlanKind, PlanState, PlannedMove, Run};
 use crate::proto;
 
 const MOVES_PER_MESSAGE: usize = 1000;

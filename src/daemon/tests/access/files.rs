@@ -5,8 +5,8 @@ use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::{ClientConfig, RootCertStore, crypto};
 
 use super::*;
-use test_support::Authority;
 use crate::daemon::base::access::Access;
+use test_support::Authority;
 
 const TLS: &str = "tls_cert = 'cert.pem'\ntls_key = 'key.pem'\n";
 

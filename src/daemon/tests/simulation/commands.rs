@@ -8,9 +8,9 @@ use rand_chacha::ChaCha8Rng;
 use crate::model::{BinType, Demand, Resources, Shape};
 use crate::offline::Stop;
 use crate::online::Policy;
-use crate::pool::plan::Plan;
-use crate::pool::view::ItemFilter;
-use crate::pool::{Assessment, CatalogueEntry, Item, Mode, Pool, PoolConfig, Trigger};
+use crate::pool::{
+    Assessment, CatalogueEntry, Item, ItemFilter, Mode, Plan, Pool, PoolConfig, Trigger,
+};
 
 /// A search's result that has not reached the pool yet, and goes stale meanwhile.
 enum Finding {
@@ -170,12 +170,12 @@ impl Commands {
         let plan_id = pool.plan(None).map(|run| run.plan.id.to_string()).unwrap_or_default();
         match self.random.random_range(0..30) {
             0..5 => {
-                let survey = pool.survey(Trigger::Request).unwrap();
+                let survey = pool.plan_input(Trigger::Request).unwrap();
                 self.findings.push(Finding::Bound(pool.await_assessment(), survey.assess(&stop())));
                 self.findings.push(Finding::Repack(survey.plan(&stop())));
             }
             5..7 => {
-                let survey = pool.survey_drain(&self.any_bins(pool), false).ok();
+                let survey = pool.drain_input(&self.any_bins(pool), false).ok();
                 self.findings.extend(
                     survey.and_then(|survey| survey.plan(&stop()).plan).map(Finding::Drain),
                 );

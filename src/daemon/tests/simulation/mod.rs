@@ -17,8 +17,7 @@ use rand_chacha::ChaCha8Rng;
 
 use super::mirror::Mirror;
 use crate::daemon::service::wire;
-use crate::pool::view::{ItemFilter, View};
-use crate::pool::{Counters, Item, Pool, Recovery, Stats, event};
+use crate::pool::{Counters, Item, ItemFilter, Pool, Recovery, Stats, View};
 use crate::proto;
 use crate::store::{Batch, Journal, SimulatedDisk, StoreError};
 use clients::Clients;
@@ -147,7 +146,7 @@ impl Simulation {
     }
 
     fn watch(&mut self, batch: &Batch) {
-        for (revision, event) in (batch.first_revision..).zip(event::decode(&batch.bytes)) {
+        for (revision, event) in (batch.first_revision..).zip(crate::pool::decode(&batch.bytes)) {
             if revision > self.watcher.revision {
                 let event = wire::events::event(self.pool.config(), revision, event.unwrap());
                 self.clients.observe(&event);
@@ -176,7 +175,7 @@ impl Simulation {
         self.totals.losses += before.counters.losses;
         let old_pool = self.pool.view();
         let old_plan =
-            self.pool.plan(None).filter(|run| run.state == crate::pool::plan::PlanState::Running);
+            self.pool.plan(None).filter(|run| run.state == crate::pool::PlanState::Running);
 
         self.clients.disconnect_all();
         self.storage.recover(&mut self.random).await;
@@ -195,7 +194,7 @@ impl Simulation {
         self.compare();
 
         if self.pool.revision() == before.revision {
-            let bins = |pool: crate::pool::view::Reader| {
+            let bins = |pool: crate::pool::Reader| {
                 let bins = pool.bins(0, true).map(|(_, bin)| (bin.name.clone(), bin));
                 bins.collect::<std::collections::BTreeMap<_, _>>()
             };
@@ -210,6 +209,7 @@ impl Simulation {
     fn compare(&self) {
         let (pool, everything) = (self.pool.read(), ItemFilter::default());
         assert_eq!(self.watcher.revision, pool.revision());
+        self.pool.check_invariants().unwrap();
         self.clients.check(&self.pool);
         self.watcher.assert_equals(
             pool.items(0, &everything)

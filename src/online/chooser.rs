@@ -1,0 +1,76 @@
+//! The running policy of a pool.
+
+use super::adaptive::Adaptive;
+use super::fit::Fit;
+use super::index::{Room, VectorRoom};
+use super::rule::Rule;
+use super::scanning::Scanning;
+use super::{BinKey, ClassKey, Need, Opening, Packing, Policy, RuleSettings};
+use crate::model::{Resources, Shape};
+
+/// Chooses bins, from indexes that a [`Placer`](super::Placer) keeps in step with a packing. All of
+/// it is a cache. A new one has no rule and chooses nothing, which is how a pool is recovered.
+#[derive(Default)]
+pub(crate) struct Chooser {
+    rule: Option<Box<dyn Rule>>,
+}
+
+impl Chooser {
+    /// Builds a rule that has not been told of any bin.
+    pub(super) fn start(&mut self, packing: &Packing, settings: &RuleSettings) {
+        // Either kind of room gives the same decisions. The right one gives them sooner.
+        let limits = |shape: Shape| shape.resources != Resources::UNLIMITED;
+        let limits_resources = limits(settings.largest)
+            || packing.accepting_bins().any(|(_, bin)| limits(bin.shape()));
+        self.rule = Some(if limits_resources {
+            new_rule::<VectorRoom>(packing, settings)
+        } else {
+            new_rule::<u64>(packing, settings)
+        });
+    }
+
+    /// Drops the rule, for changes that it need not follow one by one.
+    pub fn stop(&mut self) {
+        self.rule = None;
+    }
+
+    pub fn has_rule(&self) -> bool {
+        self.rule.is_some()
+    }
+
+    /// From now on the key stands for a new class.
+    pub fn begin_class(&mut self, class: ClassKey) {
+        self.tell(|rule| rule.class_began(class));
+    }
+
+    pub fn observe(&mut self, packing: &Packing, need: Need) {
+        self.tell(|rule| rule.observe(packing, need));
+    }
+
+    pub fn choose(&mut self, packing: &Packing, need: Need) -> Option<BinKey> {
+        self.rule.as_mut()?.choose(packing, need)
+    }
+
+    pub fn last_resort(&mut self, packing: &Packing, need: Need) -> Option<BinKey> {
+        self.rule.as_mut()?.last_resort(packing, need)
+    }
+
+    pub fn opening(&self, packing: &Packing, need: Need) -> Opening {
+        self.rule.as_ref().map(|rule| rule.opening(packing, need)).unwrap_or_default()
+    }
+
+    #[inline]
+    pub(super) fn tell(&mut self, message: impl FnOnce(&mut dyn Rule)) {
+        if let Some(rule) = &mut self.rule {
+            message(rule.as_mut());
+        }
+    }
+}
+
+fn new_rule<R: Room>(packing: &Packing, settings: &RuleSettings) -> Box<dyn Rule> {
+    match settings.policy {
+        Policy::Adaptive => Box::new(Adaptive::<R>::new(packing, settings)),
+        _ if settings.scanning => Box::new(Scanning(*settings)),
+        _ => Box::new(Fit::<R>::new(settings)),
+    }
+}

@@ -1,0 +1,114 @@
+//! Finding a bin for an item.
+
+use super::eligibility::{Claim, can_open, takes};
+use super::warm;
+use crate::online::{Chooser, ClassKey, Need};
+use crate::pool::state::{Route, State, Target, generated_name, unit_cost};
+use crate::pool::types::{Item, Name};
+
+/// A class as a decision sees it. One that does not exist yet goes by a vacant key.
+#[derive(Clone, Copy)]
+pub struct Class {
+    pub key: ClassKey,
+    pub exists: bool,
+}
+
+impl Class {
+    /// The class with this name, which the policy is told of if it is new.
+    #[inline]
+    pub fn named(state: &State, chooser: &mut Chooser, name: &str) -> Self {
+        Self::named_or(state, chooser, name, || state.classes().vacant_key())
+    }
+
+    #[inline]
+    fn named_or(
+        state: &State,
+        chooser: &mut Chooser,
+        name: &str,
+        vacant: impl FnOnce() -> ClassKey,
+    ) -> Self {
+        let known = state.classes().of_item(name);
+        let key = known.unwrap_or_else(vacant);
+        if known.is_none() {
+            chooser.begin_class(key);
+        }
+        Self { key, exists: known.is_some() }
+    }
+}
+
+/// Where an item should go.
+pub struct Choice {
+    pub class: Class,
+    /// The name of that class, for an item with alternatives.
+    pub chosen: Option<Name>,
+    pub target: Target,
+}
+
+/// The policy's bin, unless a warm copy saves a load; else a bin to open.
+#[inline]
+pub fn bin_for(state: &State, chooser: &mut Chooser, need: Need) -> Option<Target> {
+    if need.size > state.totals().supply().largest.capacity {
+        return None;
+    }
+    let chosen = chooser.choose(state.packing(), need).map(Target::Existing);
+    if state.config().keep_copies_warm
+        && chosen.as_ref().is_none_or(|target| target.lacks(state, need.class))
+        && let Some(warm) = warm::bin_with_class(state, need)
+    {
+        return Some(Target::Existing(warm));
+    }
+    chosen
+        .or_else(|| bin_to_open(state, need))
+        .or_else(|| chooser.last_resort(state.packing(), need).map(Target::Existing))
+}
+
+/// Chooses among an item's classes: one that needs no new bin, then one that needs no load, then
+/// the first.
+#[inline]
+pub fn for_item(state: &State, chooser: &mut Chooser, item: &Item, own: Class) -> Option<Choice> {
+    let names = &item.extras().classes;
+    if names.is_empty() {
+        let target = bin_for(state, chooser, item.need(own.key))?;
+        return Some(Choice { class: own, chosen: None, target });
+    }
+    let options = names.iter().filter_map(|name| {
+        // The policy has seen the item under the first vacant key, and must not forget that.
+        let vacant = || state.classes().second_vacant_key();
+        let class =
+            if *name == item.class { own } else { Class::named_or(state, chooser, name, vacant) };
+        let target = bin_for(state, chooser, item.need(class.key))?;
+        Some(Choice { class, chosen: Some(name.clone()), target })
+    });
+    let best = options.min_by_key(|option| {
+        (!option.target.is_in_use(state), option.target.lacks(state, option.class.key))
+    })?;
+    match &best.chosen {
+        Some(name) if *name != item.class => {
+            Some(Choice { class: Class::named(state, chooser, name), ..best })
+        }
+        _ => Some(best),
+    }
+}
+
+/// A spare named bin, which is paid for already, or else the type with the cheapest capacity.
+fn bin_to_open(state: &State, need: Need) -> Option<Target> {
+    if let Some(spare) = state.bins().spares().find(|&bin| takes(state, bin, need, Claim::Arrival))
+    {
+        return Some(Target::Existing(spare));
+    }
+    let (bin_type, _) = (state.config().bin_types.iter().enumerate())
+        .filter(|(_, kind)| can_open(state, kind, need))
+        .min_by_key(|(_, kind)| unit_cost(kind.cost, kind.shape.capacity))?;
+    Some(Target::New { name: generated_name(state.bins().next().name), bin_type })
+}
+
+/// Decides what else must happen for an item to enter a bin that it fits.
+#[inline]
+pub fn route(state: &State, chooser: &Chooser, target: Target, need: Need) -> Route {
+    let drops = match target {
+        Target::Existing(bin) => warm::drops_for(state, bin, need),
+        Target::New { .. } => Vec::new(),
+    };
+    let opening = (!target.is_in_use(state)).then(|| chooser.opening(state.packing(), need));
+    Route { target, opening, drops }
+}

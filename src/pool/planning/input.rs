@@ -1,0 +1,82 @@
+//! The searches of re-optimisation, which run away from the pool's writer, on a view.
+
+use foldhash::HashSet;
+
+use super::assessment::{self, Assessment};
+use super::layout::Mapped;
+use crate::model::BinType;
+use crate::offline::Stop;
+use crate::offline::plan::{self, Budget};
+use crate::online::BinKey;
+use crate::pool::state::{ItemKey, View};
+use crate::pool::types::{Drain, Plan, PlanKind};
+
+/// A view of a pool with all else that a search for a plan needs. It can go to another thread.
+pub struct PlanInput {
+    pub(super) view: View,
+    /// Every bin that the pool could use.
+    pub(super) supply: Vec<BinType>,
+    /// Items that moved lately.
+    pub(super) cooling: HashSet<ItemKey>,
+    /// The budget of a repack, or why there may be none.
+    pub(super) budget: Result<Budget, String>,
+}
+
+impl PlanInput {
+    /// Searches for a plan, or says why there is none.
+    pub fn plan(&self, stop: &Stop) -> Result<Plan, String> {
+        let budget = self.budget.clone()?;
+        if self.view.read().items.len() == 0 {
+            return Err("the pool is empty".to_owned());
+        }
+        let mapped = Mapped::new(self.view.read(), &self.cooling);
+        let moves = plan::repack(&mapped.layout, &budget, stop).map_err(|why| why.to_string())?;
+        Ok(mapped.into_plan(&moves, PlanKind::Repack))
+    }
+
+    /// Solves the view afresh, free of budgets, pins and cordons, for a lower bound and the best
+    /// packing. `None` if the pool is empty or the solver got nowhere in time.
+    pub fn assess(&self, stop: &Stop) -> Option<Assessment> {
+        assessment::assess(self.view.read(), &self.supply, stop)
+    }
+}
+
+/// A view of a pool with the bins to drain. It can go to another thread.
+pub struct DrainInput {
+    view: View,
+    bins: HashSet<BinKey>,
+}
+
+impl DrainInput {
+    pub(in crate::pool) fn new(view: View, bins: Vec<BinKey>) -> Self {
+        Self { view, bins: bins.into_iter().collect() }
+    }
+
+    /// Plans the drain. Cooldowns do not hold an item back from it; pins do.
+    pub fn plan(&self, stop: &Stop) -> Drain {
+        let mut mapped = Mapped::new(self.view.read(), &HashSet::default());
+        let drained: Vec<u32> = (0..)
+            .zip(&mapped.bins)
+            .filter(|(_, key)| self.bins.contains(key))
+            .map(|(bin, _)| bin)
+            .collect();
+        drained.iter().for_each(|&bin| mapped.layout.bins[bin as usize].takes_items = false);
+        let moves = plan::drain(&mapped.layout, &drained, stop);
+
+        let moved: HashSet<u32> = moves.moves.iter().map(|&(item, _)| item).collect();
+        let (pool, packing) = (self.view.read(), self.view.read().packing());
+        let stranded = (0..).zip(&mapped.items).filter_map(|(index, &key)| {
+            let item = &pool.items[key];
+            // An item on its way ends up in its move's target.
+            let bound_for =
+                pool.moves.reservations.get(&key).map_or(item.copy, |reservation| reservation.copy);
+            (self.bins.contains(&packing.copy(bound_for).bin) && !moved.contains(&index))
+                .then(|| item.id.clone())
+        });
+        let stranded = stranded.collect();
+        Drain {
+            plan: (!moves.moves.is_empty()).then(|| mapped.into_plan(&moves, PlanKind::Drain)),
+            stranded,
+        }
+    }
+}

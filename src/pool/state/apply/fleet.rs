@@ -1,0 +1,151 @@
+//! Changing bins, the catalogue, copies without items, and the settings.
+
+use std::sync::Arc;
+
+use super::Writer;
+use crate::model::{Demand, Shape};
+use crate::online::{BinKey, ClassKey, Placer};
+use crate::pool::state::limits::bins_with_types;
+use crate::pool::state::{BinRecord, State};
+use crate::pool::types::{BinState, CatalogueEntry, Event, Hold, Name, PoolConfig};
+
+impl Writer<'_> {
+    pub fn insert_bin(
+        &mut self,
+        name: Name,
+        bin_type: Option<Name>,
+        shape: &Shape,
+        cost: u64,
+    ) -> BinKey {
+        let State { bins, copies, .. } = self.state;
+        bins.insert(name, bin_type, shape, cost, &mut copies.placer(self.chooser))
+    }
+
+    pub fn update_bin(&mut self, bin: BinKey, change: impl FnOnce(&mut BinRecord, &mut Placer)) {
+        let State { bins, copies, .. } = self.state;
+        bins.update(bin, &mut copies.placer(self.chooser), change);
+    }
+
+    /// Removes a bin that has no items, with its copies, and returns its name.
+    pub(super) fn remove_bin(&mut self, bin: BinKey) -> Name {
+        self.forget_copies_without_items(bin);
+        let State { bins, copies, .. } = self.state;
+        let name = bins[bin].name.clone();
+        bins.remove(bin, &mut copies.placer(self.chooser));
+        name
+    }
+
+    pub(super) fn put_bin(&mut self, name: Name, shape: Box<Shape>, cost: u64) -> Event {
+        match self.state.bins.find(&name) {
+            Some(bin) => self.reshape_bin(bin, &shape, cost),
+            None => drop(self.insert_bin(name.clone(), None, &shape, cost)),
+        }
+        Event::BinPut { name, shape, cost }
+    }
+
+    fn reshape_bin(&mut self, bin: BinKey, shape: &Shape, cost: u64) {
+        // The rule was built for the largest shape there was.
+        self.chooser.stop();
+        self.update_bin(bin, |record, placer| {
+            placer.set_shape(bin, shape);
+            record.cost = cost;
+        });
+    }
+
+    pub(super) fn set_bin_state(&mut self, bin: BinKey, state: BinState) -> Event {
+        if state == BinState::Failed {
+            self.forget_copies_without_items(bin);
+        }
+        self.update_bin(bin, |record, _| record.state = state);
+        Event::BinStateChanged { name: self.state.bins[bin].name.clone(), state }
+    }
+
+    pub fn put_class(&mut self, name: Name, entry: Option<Box<CatalogueEntry>>) -> Event {
+        let class = self.intern_class(&name);
+        let demand = entry.as_ref().map_or(Demand::ZERO, |entry| entry.demand);
+        let State { classes, copies, totals, .. } = self.state;
+        if demand != *copies.packing().class_demand(class) {
+            totals.demand_will_change(class, copies.packing());
+            copies.placer(self.chooser).set_class_demand(class, &demand);
+            totals.demand_changed(class, copies.packing());
+        }
+        classes.set_entry(class, entry.clone());
+        self.forget_if_unused(class);
+        match entry {
+            Some(entry) => Event::ClassPut { name, entry },
+            None => Event::ClassRemoved { name },
+        }
+    }
+
+    pub(super) fn put_copy(
+        &mut self,
+        bin: BinKey,
+        class: Name,
+        hold: Hold,
+        load_class: bool,
+        drops: Vec<ClassKey>,
+    ) -> Event {
+        let (key, dropped) = (self.intern_class(&class), self.state.class_names(&drops));
+        drops.into_iter().for_each(|idle| self.drop_idle(bin, idle));
+        self.state.copies.set_hold(bin, key, hold, self.chooser);
+        Event::CopyPut { bin: self.state.bins[bin].name.clone(), class, hold, load_class, dropped }
+    }
+
+    pub(super) fn remove_copy(&mut self, bin: BinKey, class: ClassKey) -> Event {
+        let names = (self.state.bins[bin].name.clone(), self.state.classes[class].name.clone());
+        self.forget_copy(bin, class);
+        Event::CopyRemoved { bin: names.0, class: names.1 }
+    }
+
+    pub(super) fn drop_idle(&mut self, bin: BinKey, class: ClassKey) {
+        self.state.copies.take_idle(bin, class);
+        self.forget_if_unused(class);
+    }
+
+    /// Removes a copy's hold, and the copy too unless it has items.
+    fn forget_copy(&mut self, bin: BinKey, class: ClassKey) {
+        self.state.copies.set_hold(bin, class, Hold::None, self.chooser);
+        self.drop_idle(bin, class);
+    }
+
+    fn forget_copies_without_items(&mut self, bin: BinKey) {
+        let copies = &self.state.copies;
+        let classes: Vec<_> = copies.idle(bin).iter().copied().chain(copies.held(bin)).collect();
+        classes.into_iter().for_each(|class| self.forget_copy(bin, class));
+    }
+
+    pub(super) fn configure(&mut self, config: Arc<PoolConfig>) -> Event {
+        let old = std::mem::replace(&mut self.state.config, Arc::clone(&config));
+        self.state.bins.set_policy(config.policy);
+        for (bin, kind) in bins_with_types(self.state, &config) {
+            let present = (self.state.packing().bin(bin).shape(), self.state.bins[bin].cost);
+            if present != (kind.shape, kind.cost) {
+                self.reshape_bin(bin, &kind.shape, kind.cost);
+            }
+        }
+        let bounded = config.policy.is_bounded_space();
+        let new_rule =
+            old.policy != config.policy || (bounded && old.open_bins_max != config.open_bins_max);
+        if new_rule || old.bin_types != config.bin_types {
+            self.chooser.stop();
+        }
+        if new_rule {
+            self.hand_bins_to_new_policy();
+        }
+        Event::Configured(config)
+    }
+
+    /// A policy that keeps bins for certain items cannot know what the old bins were kept for, so
+    /// it finds them closed. Any other policy may use them all.
+    fn hand_bins_to_new_policy(&mut self) {
+        let closed = self.state.config.policy_reserves_bins();
+        let bins: Vec<_> = self.state.bins.iter().map(|(bin, _)| bin).collect();
+        for bin in bins {
+            self.update_bin(bin, |record, placer| {
+                placer.set_accepting(bin, false);
+                placer.set_order(bin, placer.packing().bin(bin).order, 0);
+                record.closed = closed;
+            });
+        }
+    }
+}

@@ -1,0 +1,287 @@
+//! The table of bins, with the sums and sets that follow from it: in use, spare and accepting.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::ops::Index;
+
+use foldhash::HashMap;
+
+use super::index::{NameIndex, Named};
+use super::slab::Slab;
+use super::totals::shift;
+use super::{Checked, require};
+use crate::model::Shape;
+use crate::online::{Bin, BinKey, Packing, Placer, Policy};
+use crate::pool::types::error::check_bin_name;
+use crate::pool::types::{BinState, Name, PoolError};
+
+const GENERATED_PREFIX: &str = "bin-";
+
+/// What the packing does not know of a bin.
+#[derive(Clone)]
+pub struct BinRecord {
+    pub name: Name,
+    /// `None` for a named bin.
+    pub bin_type: Option<Name>,
+    pub cost: u64,
+    /// When it was added, which orders spare bins that are alike.
+    pub added: u64,
+    pub state: BinState,
+    /// Closed by a bounded-space policy, until it empties.
+    pub closed: bool,
+    /// The running plan means to empty it.
+    pub emptying: bool,
+    /// Whether the sums count it as in use.
+    in_use: bool,
+}
+
+impl Named for BinRecord {
+    fn name(&self) -> &str {
+        &self.name
+    }
+}
+
+impl BinRecord {
+    /// Whether new items may come here, if the bin is open or gets opened.
+    pub fn takes_items(&self) -> bool {
+        self.state == BinState::Active && !self.emptying && !self.closed
+    }
+
+    fn spare_rank(&self, key: BinKey, bin: &Bin) -> Option<SpareRank> {
+        let is_spare = !self.in_use && self.bin_type.is_none() && self.takes_items();
+        is_spare.then(|| (unit_cost(self.cost, bin.capacity), self.added, key))
+    }
+}
+
+/// The cost of a unit of capacity, then the order of adding.
+type SpareRank = (u64, u64, BinKey);
+
+/// The cost of a unit of capacity, as the bits of a positive float, which sort as it does.
+pub fn unit_cost(cost: u64, capacity: u64) -> u64 {
+    (cost as f64 / capacity as f64).to_bits()
+}
+
+pub fn generated_name(number: u64) -> Name {
+    format!("{GENERATED_PREFIX}{number}").into()
+}
+
+/// Sums over the bins that hold or expect an item.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct InUse {
+    pub count: u64,
+    pub cost: u128,
+    pub capacity: u128,
+    /// Of those that limit them.
+    pub slots: u64,
+}
+
+/// What is worked out from the records and the packing.
+#[derive(Default, PartialEq)]
+struct Lists {
+    in_use: InUse,
+    /// Named bins that are empty and take items, the best to open first.
+    spares: BTreeSet<SpareRank>,
+    /// How many named bins of each shape and cost have not failed.
+    named: BTreeMap<(Shape, u64), u64>,
+    /// How many bins of each type exist.
+    opened: HashMap<Name, u64>,
+}
+
+impl Lists {
+    /// Enters a bin, or strikes it out as it was entered.
+    fn count(&mut self, key: BinKey, record: &BinRecord, bin: &Bin, add: bool) {
+        if record.in_use {
+            let slots = if bin.slots == u32::MAX { 0 } else { bin.slots.into() };
+            shift(&mut self.in_use.count, 1, add);
+            shift(&mut self.in_use.cost, record.cost.into(), add);
+            shift(&mut self.in_use.capacity, bin.capacity.into(), add);
+            shift(&mut self.in_use.slots, slots, add);
+        }
+        if let Some(rank) = record.spare_rank(key, bin) {
+            let _ = if add { self.spares.insert(rank) } else { self.spares.remove(&rank) };
+        }
+        let is_gone_after_step = |count: &mut u64| {
+            shift(count, 1, add);
+            *count == 0
+        };
+        if let Some(bin_type) = &record.bin_type {
+            if is_gone_after_step(self.opened.entry(bin_type.clone()).or_default()) {
+                self.opened.remove(bin_type);
+            }
+        } else if record.state != BinState::Failed {
+            let kind = (bin.shape(), record.cost);
+            if is_gone_after_step(self.named.entry(kind).or_default()) {
+                self.named.remove(&kind);
+            }
+        }
+    }
+}
+
+/// The numbers that the next bins get.
+#[derive(Clone, Copy)]
+pub struct Serials {
+    /// The number in the name of the next bin opened on demand.
+    pub name: u64,
+    /// Orders both the opening of bins and the adding of named ones.
+    pub order: u64,
+}
+
+pub struct Bins {
+    table: Slab<BinRecord>,
+    by_name: NameIndex,
+    lists: Lists,
+    next: Serials,
+    /// A bounded-space policy opens another bin in place of one that stops taking items, so letting
+    /// that one back would pass its limit: it is closed instead.
+    closes_paused_bins: bool,
+}
+
+impl Index<BinKey> for Bins {
+    type Output = BinRecord;
+
+    fn index(&self, bin: BinKey) -> &BinRecord {
+        &self.table[bin.0]
+    }
+}
+
+impl Bins {
+    pub(super) fn new(policy: Policy) -> Self {
+        let (table, by_name, lists) = Default::default();
+        let next = Serials { name: 1, order: 1 };
+        Self { table, by_name, lists, next, closes_paused_bins: policy.is_bounded_space() }
+    }
+
+    pub fn len(&self) -> usize {
+        self.table.len()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (BinKey, &BinRecord)> {
+        self.table.iter().map(|(key, record)| (BinKey(key), record))
+    }
+
+    pub fn find(&self, name: &str) -> Option<BinKey> {
+        self.by_name.find(&self.table, name).map(BinKey)
+    }
+
+    pub fn known(&self, name: &str) -> Result<BinKey, PoolError> {
+        check_bin_name(name)?;
+        self.find(name).ok_or_else(|| PoolError::NotFound(format!("there is no bin {name:?}")))
+    }
+
+    pub fn in_use(&self) -> InUse {
+        self.lists.in_use
+    }
+
+    /// Named bins that are empty and take items, the best to open first.
+    pub fn spares(&self) -> impl Iterator<Item = BinKey> {
+        self.lists.spares.iter().map(|&(.., bin)| bin)
+    }
+
+    /// Each shape and cost of the named bins that have not failed, with its count.
+    pub fn named_kinds(&self) -> impl Iterator<Item = (Shape, u64, u64)> {
+        self.lists.named.iter().map(|(&(shape, cost), &count)| (shape, cost, count))
+    }
+
+    /// How many bins of a type exist.
+    pub fn opened(&self, bin_type: &str) -> u64 {
+        self.lists.opened.get(bin_type).copied().unwrap_or(0)
+    }
+
+    pub fn next(&self) -> Serials {
+        self.next
+    }
+
+    pub(super) fn table(&self) -> &Slab<BinRecord> {
+        &self.table
+    }
+
+    pub(super) fn set_policy(&mut self, policy: Policy) {
+        self.closes_paused_bins = policy.is_bounded_space();
+    }
+
+    pub(super) fn set_next(&mut self, next: Serials) {
+        self.next = next;
+    }
+
+    /// Keeps generated names clear of one that is, or will be, taken.
+    pub(super) fn reserve_name(&mut self, name: &str) {
+        let number = name.strip_prefix(GENERATED_PREFIX).and_then(|rest| rest.parse::<u64>().ok());
+        // Counting up never reaches the top half, so names there need no reserving.
+        let (next, high) = (self.next.name, u64::MAX / 2);
+        let Some(number) = number.filter(|&number| number < high || number == next) else { return };
+        // High numbers reserve nothing, lest the count run out, so those in use are stepped over.
+        let is_free = |&next: &u64| next < high || self.find(&generated_name(next)).is_none();
+        self.next.name = (next.max(number + 1)..).find(is_free).unwrap_or(next);
+    }
+
+    pub(super) fn take_order(&mut self) -> u64 {
+        self.next.order += 1;
+        self.next.order - 1
+    }
+
+    /// Adds an empty, active bin.
+    pub(super) fn insert(
+        &mut self,
+        name: Name,
+        bin_type: Option<Name>,
+        shape: &Shape,
+        cost: u64,
+        placer: &mut Placer,
+    ) -> BinKey {
+        self.reserve_name(&name);
+        let (hash, added, state) = (self.by_name.hash(&name), self.take_order(), BinState::Active);
+        let (closed, emptying, in_use) = (false, false, false);
+        let record = BinRecord { name, bin_type, cost, added, state, closed, emptying, in_use };
+        let key = BinKey(self.table.insert(record));
+        self.by_name.insert(hash, key.0);
+        placer.set_shape(key, shape);
+        self.lists.count(key, &self.table[key.0], placer.packing().bin(key), true);
+        key
+    }
+
+    /// Removes a bin that holds nothing.
+    pub(super) fn remove(&mut self, key: BinKey, placer: &mut Placer) {
+        let record = self.table.remove(key.0);
+        self.lists.count(key, &record, placer.packing().bin(key), false);
+        self.by_name.remove(self.by_name.hash(&record.name), key.0);
+        placer.set_accepting(key, false);
+    }
+
+    /// Changes a bin's record or shape, and keeps the sums and sets right. A bin that has got its
+    /// first item, or lost its last, needs this too.
+    pub(super) fn update(
+        &mut self,
+        key: BinKey,
+        placer: &mut Placer,
+        change: impl FnOnce(&mut BinRecord, &mut Placer),
+    ) {
+        let record = &mut self.table[key.0];
+        self.lists.count(key, record, placer.packing().bin(key), false);
+        change(record, placer);
+        record.in_use = placer.packing().bin(key).items > 0;
+        let is_paused = self.closes_paused_bins && !record.takes_items();
+        record.closed = record.in_use && (record.closed || is_paused);
+        self.lists.count(key, record, placer.packing().bin(key), true);
+        placer.set_accepting(key, record.in_use && record.takes_items());
+    }
+
+    pub(super) fn bytes(&self) -> usize {
+        // The packing and the policy's indexes have about 256 bytes for a bin.
+        self.table.bytes() + self.by_name.bytes() + self.len() * 256
+    }
+
+    pub(super) fn check(&self, packing: &Packing) -> Checked {
+        self.by_name.check(&self.table)?;
+        let mut lists = Lists::default();
+        for (key, record) in self.iter() {
+            let bin = packing.bin(key);
+            require(record.in_use == (bin.items > 0), "a bin is wrongly counted as in use")?;
+            let accepts = record.in_use && record.takes_items();
+            require(bin.accepting == accepts, "the policy is wrong about which bins accept")?;
+            lists.count(key, record, bin, true);
+        }
+        require(lists == self.lists, "the sums of the bins are not those of their records")
+    }
+}
+
+#[cfg(test)]
+mod tests;
