@@ -6,18 +6,36 @@ use std::time::Duration;
 use clap::Args;
 
 use crate::formats::{
-    BinOptions, BinTypeOption, ColumnOption, DateOrder, Decimal, DecimalMark, Encoding, Format,
-    ReadError, ReadOptions, ResourceOption, Source,
+    BinOptions, BinTypeOption, ColumnOption, ConstantOption, DateOrder, Decimal, DecimalMark,
+    Encoding, Format, OpOption, ReadError, ReadOptions, ResourceOption, Source, TimeUnitOption,
 };
 
 /// How to read the file.
 #[derive(Args, Clone, Debug, Default)]
 #[command(next_help_heading = "Reading the file")]
 pub(super) struct FileArguments {
-    /// Take a field from a column with another header, such as size=cpu_request
+    /// Take a field from a column, by its header or its position from 1, such as size=cpu_request or size=5; A+B joins columns
     #[arg(long = "column", value_name = "FIELD=HEADER")]
     columns: Vec<ColumnOption>,
-    /// csv, tsv, json, jsonl, bpplib, ccbp, orlib, setups, vector, knapsack, gcut or gap [default: detected]
+    /// Give a field one value in every row, such as size=1; with no value, do not read the field
+    #[arg(long = "set", value_name = "FIELD=VALUE")]
+    constants: Vec<ConstantOption>,
+    /// Take the first line for a row, even if it looks like a header
+    #[arg(long)]
+    no_header: bool,
+    /// What numbers count in columns of times, such as ms or duration=min [default: the header's unit, or seconds]
+    #[arg(long = "time-unit", value_name = "[FIELD=]UNIT")]
+    time_units: Vec<TimeUnitOption>,
+    /// What a log's own words in the column op mean, such as place=start, release=finish,kill or skip=*
+    #[arg(long = "op", value_name = "place|release|skip=WORDS")]
+    ops: Vec<OpOption>,
+    /// Leave out the rows that cannot be read, and count them
+    #[arg(long)]
+    skip_bad_rows: bool,
+    /// Leave out the rows in which this field is empty or NA, and count them
+    #[arg(long, value_name = "FIELD", value_delimiter = ',')]
+    skip_empty: Vec<String>,
+    /// csv, tsv, json, jsonl, swf, bpplib, ccbp, orlib, setups, vector, knapsack, gcut or gap [default: detected]
     #[arg(long)]
     format: Option<Format>,
     /// The encoding, such as windows-1251 or shift_jis [default: detected]
@@ -36,14 +54,21 @@ pub(super) struct FileArguments {
 
 impl FileArguments {
     pub(super) fn options(&self) -> ReadOptions {
-        let Self { columns, format, encoding, decimal_mark, date_order, instance } = self.clone();
+        let given = self.clone();
         ReadOptions {
-            format,
-            columns,
-            encoding,
-            decimal_mark,
-            date_order,
-            instance,
+            format: given.format,
+            columns: given.columns,
+            constants: given.constants,
+            no_header: given.no_header,
+            time_units: given.time_units,
+            ops: given.ops,
+            skip_bad_rows: given.skip_bad_rows,
+            skip_empty: given.skip_empty,
+            describe_columns: true,
+            encoding: given.encoding,
+            decimal_mark: given.decimal_mark,
+            date_order: given.date_order,
+            instance: given.instance,
             expects_values: false,
             own_class_only: false,
         }
@@ -86,7 +111,8 @@ impl BinArguments {
             ..BinOptions::default()
         };
         if let Some(path) = bin_types_file {
-            options.read_bin_types(Source::path(path), read).map_err(failure)?;
+            let notes = options.read_bin_types_with_notes(Source::path(path), read);
+            print_notes(&notes.map_err(failure)?);
         }
         Ok(options)
     }

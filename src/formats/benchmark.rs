@@ -88,8 +88,11 @@ impl Words {
         format: Format,
         options: &ReadOptions,
     ) -> Result<Self, ReadError> {
-        if !options.columns.is_empty() {
-            let cause = format!("the {format} layout has no headers for --column to name");
+        if !options.columns.is_empty() || !options.constants.is_empty() {
+            let cause = format!(
+                "the {format} layout has no fields for --column or --set to name; if this is a \
+                 table with no header, give each field's position, as in --column size=2"
+            );
             return Err(ReadError::usage(input.name(), cause));
         }
         let mark = options.decimal_mark;

@@ -43,6 +43,15 @@ impl BinOptions {
     /// Adds the bin types in a table with the columns `capacity` and, if wanted, `name`,
     /// `classes`, `cost`, `limit` and one for each of [`resources`](Self::resources).
     pub fn read_bin_types(&mut self, source: Source, read: &ReadOptions) -> Result<(), ReadError> {
+        self.read_bin_types_with_notes(source, read).map(drop)
+    }
+
+    /// The same, and returns what the user should know about how the table was read.
+    pub(crate) fn read_bin_types_with_notes(
+        &mut self,
+        source: Source,
+        read: &ReadOptions,
+    ) -> Result<Vec<String>, ReadError> {
         let mut fields = vec![
             Field::required("capacity"),
             Field::optional("name").or(&["type", "bin"]),
@@ -52,9 +61,13 @@ impl BinOptions {
         ];
         let fixed = fields.len();
         fields.extend(self.resources.iter().map(|resource| Field::optional(&resource.name)));
-        let options = ReadOptions { format: None, columns: Vec::new(), ..read.clone() };
-        let mut table = Table::open(Input::open(source, read.encoding)?, fields, &options)?;
-        while let Some(row) = table.next_row()? {
+        // The other options are about the columns and rows of the file of items.
+        let &ReadOptions { encoding, decimal_mark, describe_columns, .. } = read;
+        let options =
+            ReadOptions { encoding, decimal_mark, describe_columns, ..Default::default() };
+        let mut table =
+            Table::open(Input::open(source, read.encoding)?, fields, &options)?.strict();
+        let bin_types = table.read_all(|row| {
             let mut bin_type = BinTypeOption {
                 capacity: row.decimal(0)?,
                 name: Some(row.text(1).to_owned()).filter(|name| !name.is_empty()),
@@ -67,9 +80,10 @@ impl BinOptions {
                 let limit = row.decimal(fixed + index)?;
                 bin_type.resources.extend(limit.map(|limit| (name.clone(), limit)));
             }
-            self.bin_types.push(bin_type);
-        }
-        Ok(())
+            Ok(bin_type)
+        });
+        self.bin_types.extend(bin_types?);
+        Ok(table.notes())
     }
 }
 

@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 
 use encoding_rs::{Decoder, DecoderResult, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
+use super::unpack::unpacked;
 use super::{Encoding, ReadError};
 
 const CHUNK_BYTES: usize = 64 << 10;
@@ -18,10 +19,9 @@ const MALFORMED: u8 = 0xFF;
 
 /// Files that people pass for a table: their first bytes, and what to do instead.
 const NOT_TEXT: &[(&[u8], &str)] = &[
-    (b"PK\x03\x04", "is a workbook or a zip archive; save the table as CSV"),
     (b"\xD0\xCF\x11\xE0", "is an Excel workbook; save the table as CSV"),
-    (b"\x1F\x8B", "is compressed; pipe it through `gzip -dc` and read `-`"),
-    (b"\x28\xB5\x2F\xFD", "is compressed; pipe it through `zstd -dc` and read `-`"),
+    (b"7z\xBC\xAF", "is a 7z archive; pipe it through `7z e -so` and read `-`"),
+    (b"\x04\x22\x4D\x18", "is compressed; pipe it through `lz4 -dc` and read `-`"),
     (b"PAR1\x15", "is a Parquet file; export the table as CSV"),
     (b"\xFF\xFE\0\0", "is in UTF-32; save it as UTF-8"),
     (b"\0\0", "is not a text file"),
@@ -88,12 +88,13 @@ pub(crate) struct Input {
 impl Input {
     pub(crate) fn open(source: Source, encoding: Option<Encoding>) -> Result<Self, ReadError> {
         let Source { name, origin } = source;
-        let mut reader = match origin {
+        let reader = match origin {
             Origin::Reader(reader) => reader,
             Origin::Path(path) => {
                 Box::new(File::open(path).map_err(|error| ReadError::io(&name, &error))?)
             }
         };
+        let mut reader = unpacked(reader).map_err(|error| ReadError::io(&name, &error))?;
         let mut start = Vec::new();
         let read = reader.by_ref().take(5).read_to_end(&mut start);
         read.map_err(|error| ReadError::io(&name, &error))?;

@@ -5,9 +5,9 @@ use std::collections::HashMap;
 use super::bins::Bins;
 use super::draft::Draft;
 use super::error::quoted;
-use super::items::{self, ItemFile, OtherClasses, RawItem};
-use super::table::Table;
-use super::trace::is_release;
+use super::items::{self, ItemFile, OtherClasses, Purpose, RawItem};
+use super::table::{Row, Table};
+use super::trace::Op;
 use super::{BinOptions, ReadError, ReadOptions, Source, Units};
 use crate::model::Instance;
 
@@ -54,10 +54,10 @@ pub fn read_instances(
     bins: &BinOptions,
 ) -> Result<InstanceFile, ReadError> {
     let mut notes = Vec::new();
-    let (file, drafts) = match ItemFile::open(source, options, bins)? {
+    let (file, drafts) = match ItemFile::open(source, options, bins, Purpose::Instance)? {
         ItemFile::Benchmark(file, drafts) => (file, drafts),
         ItemFile::Table(mut table, bins) => {
-            let mut draft = read_table(&mut table, *bins, &mut notes)?;
+            let mut draft = read_table(&mut table, *bins, options, &mut notes)?;
             let choosy = draft.items.iter_mut().filter(|_| options.own_class_only);
             if choosy.filter_map(|item| item.other_classes.take()).count() > 0 {
                 notes.push(format!(
@@ -72,18 +72,27 @@ pub fn read_instances(
     Ok(InstanceFile { instances: instances.collect::<Result<_, _>>()?, notes })
 }
 
-fn read_table(table: &mut Table, bins: Bins, notes: &mut Vec<String>) -> Result<Draft, ReadError> {
-    let mut items = Vec::new();
-    while let Some(row) = table.next_row()? {
-        if is_release(&row)? {
-            return Err(row.error("an instance has no releases; `packd replay` runs a trace"));
+fn read_table(
+    table: &mut Table,
+    bins: Bins,
+    options: &ReadOptions,
+    notes: &mut Vec<String>,
+) -> Result<Draft, ReadError> {
+    let parse = |row: &Row| match Op::read(row, &options.ops)? {
+        Op::Skip => Ok(None),
+        Op::Release => {
+            Err(row.error("an instance has no releases; `packd replay` runs a trace").of_file())
         }
-        let item = RawItem::read(&row, bins.resources.len())?;
-        items.push(RawItem { other_classes: OtherClasses::read(&row)?, ..item });
-    }
-    items::require_resource_columns(table, &bins.resources)?;
+        Op::Place => {
+            let item = RawItem::read(row, bins.resources.len())?;
+            Ok(Some(RawItem { other_classes: OtherClasses::read(row)?, ..item }))
+        }
+    };
+    let items = std::iter::from_fn(|| table.next_with(parse).transpose());
+    let items = items.collect::<Result<Vec<_>, _>>()?;
+    items::check_columns(table, &bins.resources)?;
     require_distinct_ids(&items, table.name())?;
-    notes.extend(table.note());
+    notes.extend(table.notes());
     if !items.is_empty() {
         notes.extend(missing_class_note(table, &bins));
     }

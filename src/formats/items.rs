@@ -1,6 +1,7 @@
 //! The columns that traces and instances share, and an item as a file writes it.
 
 use std::collections::BTreeMap;
+use std::time::Duration;
 
 use compact_str::CompactString;
 
@@ -23,23 +24,58 @@ pub(super) const END: usize = 8;
 pub(super) const DURATION: usize = 9;
 const ALTERNATIVES: usize = 10;
 const CLASS_BY_TYPE: usize = 11;
+pub(super) const EXPECTED: usize = 12;
 /// Each resource has two fields from here on: the item's demand, and its class's.
-const RESOURCES: usize = 12;
+const RESOURCES: usize = 13;
 
-fn fields(resources: &[String]) -> Vec<Field> {
+/// What logs call their times, the surest names first.
+#[rustfmt::skip]
+const STARTS: &[&str] = &[
+    "start_time", "started_at", "start_at", "started", "start_timestamp", "start_ts",
+    "start_datetime", "start_date", "time_start", "trip_start_timestamp", "begin", "begin_time",
+    "pickup_datetime", "tpep_pickup_datetime", "lpep_pickup_datetime", "check_in", "arrival_time",
+    "arrived_at", "arrival", "creation_time", "create_time", "created_at", "created", "vm_created",
+    "submit_time", "submitted_at", "submit", "timestamp", "time",
+];
+#[rustfmt::skip]
+const ENDS: &[&str] = &[
+    "end_time", "ended_at", "end_at", "ended", "end_timestamp", "end_ts", "end_datetime",
+    "end_date", "time_end", "trip_end_timestamp", "stop_time", "stopped_at", "stop", "finish_time",
+    "finished_at", "finished", "finish", "completion_time", "completed_at", "dropoff_datetime",
+    "tpep_dropoff_datetime", "lpep_dropoff_datetime", "check_out", "departure_time", "departed_at",
+    "departure", "deletion_time", "delete_time", "deleted_at", "vm_deleted",
+];
+#[rustfmt::skip]
+const DURATIONS: &[&str] = &[
+    "trip_duration", "session_duration", "run_time", "elapsed", "elapsed_time", "lifetime",
+    "watch_time", "stay",
+];
+
+/// What a file of items is read for. Each has columns that the other has no use for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Purpose {
+    Instance,
+    Trace,
+}
+
+fn fields(resources: &[String], purpose: Purpose) -> Vec<Field> {
+    let is_trace = purpose == Purpose::Trace;
     let mut fields = vec![
-        Field::required("size"),
+        Field::required("size").or(if is_trace { &[] } else { &["length"] }),
         Field::optional("id").or(&["item_id"]),
         Field::optional("class").or(&["class_id", "class_name"]),
         Field::optional("count").or(&["quantity", "qty"]),
         Field::optional("value"),
         Field::optional("class_size").or(&["setup_size"]),
         Field::optional("op"),
-        Field::optional("start").or(&["start_time"]),
-        Field::optional("end").or(&["end_time"]),
-        Field::optional("duration"),
-        Field::optional("alternatives"),
-        Field::optional("class_by_type"),
+        Field::of_times("start").or(STARTS).in_unit_of(END).wanted_if(is_trace),
+        Field::of_times("end").or(ENDS).in_unit_of(START).wanted_if(is_trace),
+        Field::of_times("duration").or(DURATIONS).wanted_if(is_trace),
+        Field::optional("alternatives").wanted_if(!is_trace),
+        Field::optional("class_by_type").wanted_if(!is_trace),
+        Field::of_times("expected_seconds")
+            .or(&["expected_stay", "expected_duration"])
+            .wanted_if(is_trace),
     ];
     for name in resources {
         fields.extend([Field::optional(name), Field::optional(format!("class_{name}"))]);
@@ -58,16 +94,17 @@ impl ItemFile {
         source: Source,
         options: &ReadOptions,
         bin_options: &BinOptions,
+        purpose: Purpose,
     ) -> Result<Self, ReadError> {
         let input = Input::open(source, options.encoding)?;
         let name = input.name().to_owned();
         let given = Bins::default().overridden(bin_options, &name)?;
-        match Table::detect(input, fields(&given.resources), options)? {
+        match Table::detect(input, fields(&given.resources, purpose), options)? {
             Opened::Table(mut table) => {
                 let bins = Bins::from_settings(table.settings(), &name)?;
                 let bins = bins.overridden(bin_options, &name)?;
                 if bins.resources != given.resources {
-                    table.replace_fields(fields(&bins.resources), options)?;
+                    table.replace_fields(fields(&bins.resources, purpose), options)?;
                 }
                 Ok(Self::Table(table, bins.into()))
             }
@@ -82,8 +119,13 @@ impl ItemFile {
     }
 }
 
-/// Refuses a resource that no column holds: its limit would silently do nothing.
-pub(super) fn require_resource_columns(table: &Table, names: &[String]) -> Result<(), ReadError> {
+/// Refuses a resource that no column holds: its limit would silently do nothing. Also refuses
+/// columns that add up but are in different units.
+pub(super) fn check_columns(table: &Table, names: &[String]) -> Result<(), ReadError> {
+    table.shared_unit(&[SIZE, CLASS_SIZE])?;
+    for first in (RESOURCES..).step_by(2).take(names.len()) {
+        table.shared_unit(&[first, first + 1])?;
+    }
     let is_held = |index| table.has(RESOURCES + 2 * index) || table.has(RESOURCES + 2 * index + 1);
     let Some(index) = (0..names.len()).find(|&index| table.has(SIZE) && !is_held(index)) else {
         return Ok(());
@@ -174,6 +216,8 @@ pub(super) struct RawItem {
     pub(super) class_demand: Option<Box<RawDemand>>,
     pub(super) count: u64,
     pub(super) value: Option<Decimal>,
+    /// Only traces have it.
+    pub(super) expected_stay: Option<Duration>,
     /// Only instances have them.
     pub(super) other_classes: Option<Box<OtherClasses>>,
 }

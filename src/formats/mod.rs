@@ -1,7 +1,8 @@
 //! Files in and out: traces, instances and solutions.
 //!
-//! Every reader stands on the same layers: `input` turns bytes into lines of text, `table` turns
-//! lines into rows of named fields, and `decimal` turns cells into exact numbers.
+//! Every reader stands on the same layers: `unpack` takes off compression, `input` turns bytes
+//! into lines of text, `table` turns lines into rows of named fields, and `decimal` and `time` turn
+//! cells into exact numbers.
 
 mod benchmark;
 mod bins;
@@ -16,12 +17,14 @@ mod items;
 mod options;
 mod scale;
 pub(crate) mod solution;
+pub(crate) mod svg;
 pub(crate) mod table;
 #[cfg(test)]
 mod tests;
 mod time;
-mod timeline;
 mod trace;
+mod unit;
+mod unpack;
 
 pub use bins::{BinOptions, BinTypeOption, ResourceOption};
 pub use csv_writer::CsvWriter;
@@ -31,7 +34,8 @@ pub use error::{InvalidValue, ReadError};
 pub(crate) use input::Input;
 pub use input::Source;
 pub use instance::{InstanceFile, NamedInstance, read_instances};
-pub use options::{ColumnOption, DateOrder, Encoding, Format, ReadOptions};
+pub use options::{ColumnOption, ConstantOption, DateOrder, Encoding, Format, ReadOptions};
 pub use scale::{Scale, Units};
 pub use solution::{read_solutions, write_copies, write_solution, write_svg};
-pub use trace::{Trace, TraceEvent, TraceItem};
+pub use trace::{OpOption, Trace, TraceEvent, TraceItem};
+pub use unit::TimeUnitOption;

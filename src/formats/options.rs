@@ -4,7 +4,7 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::error::quoted;
-use super::{DecimalMark, InvalidValue};
+use super::{DecimalMark, InvalidValue, OpOption, TimeUnitOption};
 
 /// How to read a file. By default everything is detected, and what is ambiguous is an error.
 #[derive(Clone, Debug, Default)]
@@ -12,8 +12,22 @@ use super::{DecimalMark, InvalidValue};
 pub struct ReadOptions {
     /// The layout of the file.
     pub format: Option<Format>,
-    /// Headers to take in place of the usual ones.
+    /// Columns to take in place of the usual ones.
     pub columns: Vec<ColumnOption>,
+    /// Fields that have one value in every row, whatever the columns hold.
+    pub constants: Vec<ConstantOption>,
+    /// Takes the first line for a row, even if it looks like a header.
+    pub no_header: bool,
+    /// What bare numbers count in columns of times.
+    pub time_units: Vec<TimeUnitOption>,
+    /// The meanings of a log's own words in the column `op`.
+    pub ops: Vec<OpOption>,
+    /// Leaves out the rows that cannot be read, and counts them in a note.
+    pub skip_bad_rows: bool,
+    /// Leaves out the rows in which one of these fields is empty, and counts them in a note.
+    pub skip_empty: Vec<String>,
+    /// Adds notes that say which columns were used, in which units, and which were left out.
+    pub describe_columns: bool,
     /// The encoding of a file that has no byte-order mark.
     pub encoding: Option<Encoding>,
     /// Settles numbers like `1,234`.
@@ -54,6 +68,8 @@ pub enum Format {
     Gcut,
     /// OR-Library's generalised assignment files: costs, sizes and capacities.
     Gap,
+    /// The Standard Workload Format of the Parallel Workloads Archive.
+    Swf,
 }
 
 impl Format {
@@ -71,10 +87,11 @@ impl Format {
         ("knapsack", Self::Knapsack),
         ("gcut", Self::Gcut),
         ("gap", Self::Gap),
+        ("swf", Self::Swf),
     ];
 
     pub(crate) fn is_table(self) -> bool {
-        matches!(self, Self::Csv | Self::Tsv | Self::Json)
+        matches!(self, Self::Csv | Self::Tsv | Self::Json | Self::Swf)
     }
 }
 
@@ -102,7 +119,8 @@ pub(super) fn choose<T: Copy>(text: &str, names: &[(&str, T)]) -> Result<T, Inva
     })
 }
 
-/// `FIELD=HEADER`: the column that holds a field.
+/// `FIELD=HEADER`: the column that holds a field. A number is a position, counted from 1, unless a
+/// column has that name. `A+B` joins columns.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ColumnOption {
     pub(crate) field: String,
@@ -119,6 +137,23 @@ impl FromStr for ColumnOption {
             }
             _ => Err(InvalidValue("write FIELD=HEADER, such as size=cpu_request".to_owned())),
         }
+    }
+}
+
+/// `FIELD=VALUE`: what a field is in every row. With no value, the field is not read at all.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ConstantOption {
+    pub(super) field: String,
+    pub(super) value: String,
+}
+
+impl FromStr for ConstantOption {
+    type Err = InvalidValue;
+
+    fn from_str(text: &str) -> Result<Self, InvalidValue> {
+        let form = || InvalidValue("write FIELD=VALUE, such as size=1".to_owned());
+        let (field, value) = text.split_once('=').ok_or_else(form)?;
+        Ok(Self { field: field.trim().to_owned(), value: value.trim().to_owned() })
     }
 }
 

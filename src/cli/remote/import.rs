@@ -8,7 +8,6 @@ use anyhow::Result;
 use clap::Args;
 
 use super::Remote;
-use super::output::{escape, joined};
 use super::pool::config_of;
 use crate::cli::input::{FileArguments, failure, print_notes};
 use crate::formats::table::{Field, Row, Table, split_list};
@@ -107,26 +106,25 @@ impl File {
         let all: Vec<_> =
             fields.iter().cloned().chain(resources.iter().map(Field::optional)).collect();
         let input = Input::open(Source::path(&self.file), options.encoding).map_err(failure)?;
-        let mut table = Table::open(input, all.clone(), &options).map_err(failure)?;
-        let (mut rows, mut lines) = (Vec::new(), HashMap::new());
-        while let Some(row) = table.next_row()? {
+        let mut table = Table::open(input, all, &options).map_err(failure)?;
+        let mut lines = HashMap::new();
+        let rows = table.read_all(|row| {
             if let Some(field) = (0..key_fields).find(|&field| row.text(field).is_empty()) {
-                return Err(row.empty(field).into());
+                return Err(row.empty(field));
             }
             let key: Vec<_> = (0..key_fields).map(|field| row.text(field).to_owned()).collect();
-            if let Some(line) = lines.insert(key, row.line()) {
-                return Err(row.invalid(0, format_args!("is already on line {line}")).into());
+            if let Some(line) = lines.get(&key) {
+                return Err(row.invalid(0, format_args!("is already on line {line}")));
             }
             let mut amounts = Amounts::new();
             for (index, resource) in resources.iter().enumerate() {
                 amounts.extend(row.whole(fields.len() + index)?.map(|n| (resource.clone(), n)));
             }
-            rows.push((row.line(), parse(&row, amounts)?));
-        }
-        // Other columns are ignored, so a misspelt header would go unseen without this.
-        let found = all.iter().enumerate().filter(|&(at, _)| table.has(at)).map(|(_, f)| f.name());
-        let found = escape(&format!("{}: read the columns {}", table.name(), joined(found)));
-        print_notes(&Vec::from_iter(table.note().into_iter().chain([found])));
+            let parsed = parse(row, amounts)?;
+            lines.insert(key, row.line());
+            Ok((row.line(), parsed))
+        })?;
+        print_notes(&table.notes());
         Ok(rows)
     }
 }
@@ -150,11 +148,7 @@ fn positive(row: &Row, field: usize) -> Result<u64, ReadError> {
 }
 
 fn flag(row: &Row, field: usize) -> Result<bool, ReadError> {
-    match row.text(field).to_lowercase().as_str() {
-        "true" | "t" | "yes" | "y" | "1" | "x" => Ok(true),
-        "false" | "f" | "no" | "n" | "0" | "" => Ok(false),
-        _ => Err(row.invalid(field, "is neither true nor false")),
-    }
+    Ok(row.flag(field)?.unwrap_or(false))
 }
 
 /// Names in one cell: `a|b`, or a JSON list where that would be ambiguous.

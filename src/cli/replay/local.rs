@@ -26,7 +26,7 @@ pub(super) fn run(arguments: &Arguments, mut trace: Trace) -> anyhow::Result<Vec
     let progress = progress_bar(events);
     let (mut arrivals, mut classes) = (0, Catalogue::default());
     for event in &mut trace {
-        let TraceEvent { id, item, line } = event.map_err(failure)?;
+        let TraceEvent { id, item, line, .. } = event.map_err(failure)?;
         arrivals += u64::from(item.is_some());
         let demand = item.as_ref().and_then(|item| classes.news(item));
         for replay in &mut replays {

@@ -1,21 +1,22 @@
 //! `replay --svg`: the bins in use and their lower bound, over the events of the trace.
 
-use std::fmt::{self, Write};
 use std::path::Path;
 
-use anyhow::Context;
 use indicatif::HumanCount;
 
 use super::report::Report;
+use crate::cli::solve::save;
+use crate::formats::svg::Svg;
 use crate::replay::Replay;
 
 /// About one for each pixel.
 const POINTS_MAX: usize = 1024;
+const TITLE: &str = "Bins in use";
 const WIDTH: f64 = 1060.0;
 const HEIGHT: f64 = 480.0;
 const LEFT: f64 = 76.0;
 const RIGHT: f64 = 810.0;
-const TOP: f64 = 52.0;
+const TOP: f64 = 64.0;
 const BOTTOM: f64 = 424.0;
 const LABEL_HEIGHT: f64 = 17.0;
 const BOUND_COLOR: &str = "#1b2130";
@@ -58,9 +59,7 @@ impl Plot {
     }
 
     pub fn save(&self, path: &Path, reports: &[Report]) -> anyhow::Result<()> {
-        let mut picture = String::new();
-        self.draw(&mut picture, reports)?;
-        std::fs::write(path, picture).with_context(|| format!("cannot write {}", path.display()))
+        save(Some(path), |out| self.draw(reports).write(out, [WIDTH, HEIGHT], TITLE))
     }
 
     /// Policies that refuse different items have different bounds; otherwise one line shows all.
@@ -85,33 +84,27 @@ impl Plot {
         lines
     }
 
-    fn draw(&self, out: &mut String, reports: &[Report]) -> fmt::Result {
+    fn draw(&self, reports: &[Report]) -> Svg {
         let lines = self.lines(reports);
         let peak = lines.iter().flat_map(|line| line.values.iter().copied()).max().unwrap_or(0);
         let axes =
             Axes { events: self.events.max(1), bins: peak.max(1).next_multiple_of(step(peak)) };
-        writeln!(
-            out,
-            r##"<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{HEIGHT}" viewBox="0 0 {WIDTH} {HEIGHT}" font-family="sans-serif" font-size="12" fill="#5f687b">
-<title>Bins in use</title>
-<rect width="100%" height="100%" fill="#fff"/>
-<text x="{LEFT}" y="30"><tspan font-size="16" font-weight="bold" fill="{BOUND_COLOR}">Bins in use</tspan><tspan dx="14">Dashed: the lower bound. In brackets: the mean ratio over the second half of the arrivals.</tspan></text>"##
-        )?;
-        axes.draw(out)?;
+        let mut svg =
+            Svg::with_style(r##"font-family="sans-serif" font-size="12" fill="#5f687b""##);
+        let legend = "Dashed: the lower bound. In brackets: the mean ratio over the second half of the arrivals.";
+        svg.heading(LEFT, TITLE, &[legend]);
+        axes.draw(&mut svg);
         for Line { values, color, dashed, .. } in &lines {
             let dashes = if *dashed { r#" stroke-dasharray="5 4""# } else { "" };
-            write!(
-                out,
-                r#"<polyline fill="none" stroke="{color}" stroke-width="1.5" stroke-linejoin="round"{dashes} points="{LEFT},{BOTTOM}"#
-            )?;
-            for (count, &bins) in (1_u64..).zip(values) {
-                let events = (count << self.halvings).min(self.events);
-                write!(out, " {:.1},{:.1}", axes.x(events), axes.y(bins))?;
-            }
-            writeln!(out, r#""/>"#)?;
+            let style =
+                format!(r#"stroke="{color}" stroke-width="1.5" stroke-linejoin="round"{dashes}"#);
+            let points = (1_u64..).zip(values).map(|(count, &bins)| {
+                [axes.x((count << self.halvings).min(self.events)), axes.y(bins)]
+            });
+            svg.curve([[LEFT, BOTTOM]].into_iter().chain(points), &style);
         }
-        draw_labels(out, &axes, &lines)?;
-        writeln!(out, "</svg>")
+        draw_labels(&mut svg, &axes, &lines);
+        svg
     }
 }
 
@@ -143,34 +136,25 @@ impl Axes {
         BOTTOM - (BOTTOM - TOP) * bins as f64 / self.bins as f64
     }
 
-    fn draw(&self, out: &mut String) -> fmt::Result {
+    fn draw(&self, svg: &mut Svg) {
         let marks = |end: u64| (0..=end / step(end)).map(move |index| index * step(end));
+        let centred = r#"text-anchor="middle""#;
         for bins in marks(self.bins) {
-            let (y, text) = (self.y(bins), HumanCount(bins));
-            writeln!(out, r##"<path d="M{LEFT} {y:.1}H{RIGHT}" stroke="#e0e3ea"/>"##)?;
-            writeln!(
-                out,
-                r#"<text x="{LEFT}" y="{y:.1}" dx="-8" dy="4" text-anchor="end">{text}</text>"#
-            )?;
+            let y = self.y(bins);
+            svg.line([[LEFT, y], [RIGHT, y]], r##"stroke="#e0e3ea""##);
+            svg.text([LEFT - 8.0, y + 4.0], r#"text-anchor="end""#, HumanCount(bins));
         }
         for events in marks(self.events) {
-            let (x, text) = (self.x(events), HumanCount(events));
-            writeln!(out, r##"<path d="M{x:.1} {BOTTOM}v5" stroke="#5f687b"/>"##)?;
-            writeln!(
-                out,
-                r#"<text x="{x:.1}" y="{BOTTOM}" dy="20" text-anchor="middle">{text}</text>"#
-            )?;
+            let x = self.x(events);
+            svg.line([[x, BOTTOM], [x, BOTTOM + 5.0]], r##"stroke="#5f687b""##);
+            svg.text([x, BOTTOM + 20.0], centred, HumanCount(events));
         }
-        let middle = (LEFT + RIGHT) / 2.0;
-        writeln!(
-            out,
-            r#"<text x="{middle}" y="{BOTTOM}" dy="42" text-anchor="middle">arrivals and departures so far</text>"#
-        )
+        svg.text([(LEFT + RIGHT) / 2.0, BOTTOM + 42.0], centred, "arrivals and departures so far");
     }
 }
 
 /// Names each line at its end, moving the names apart where lines end close together.
-fn draw_labels(out: &mut String, axes: &Axes, lines: &[Line]) -> fmt::Result {
+fn draw_labels(svg: &mut Svg, axes: &Axes, lines: &[Line]) {
     let ends = lines
         .iter()
         .filter_map(|line| Some((line.values.last()?, line.label.as_ref()?, line.color)));
@@ -181,13 +165,9 @@ fn draw_labels(out: &mut String, axes: &Axes, lines: &[Line]) -> fmt::Result {
         let (end, below) = (axes.y(bins), (ends.len() - 1 - index) as f64);
         y = end.max(y + LABEL_HEIGHT).min(BOTTOM - below * LABEL_HEIGHT);
         let x = RIGHT + 24.0;
-        writeln!(
-            out,
-            r#"<path d="M{RIGHT} {end:.1}L{x} {y:.1}" stroke="{color}" stroke-opacity="0.4"/>"#
-        )?;
-        writeln!(out, r#"<text x="{x}" y="{y:.1}" dx="4" dy="4" fill="{color}">{label}</text>"#)?;
+        svg.line([[RIGHT, end], [x, y]], &format!(r#"stroke="{color}" stroke-opacity="0.4""#));
+        svg.text([x + 4.0, y + 4.0], &format!(r#"fill="{color}""#), label);
     }
-    Ok(())
 }
 
 #[cfg(test)]

@@ -9,11 +9,12 @@ use super::AssignmentFile;
 use super::json::require_true;
 use crate::cutting::assignment::Outcome;
 use crate::formats::solution::read::{Word, read_text};
-use crate::formats::solution::svg::{colour, escape};
+use crate::formats::svg::{Svg, colour};
 use crate::formats::{Decimal, ReadError, Source, quoted};
 
 const BAR_WIDTH: f64 = 800.0;
-const ROW_HEIGHT: usize = 26;
+const BAR_HEIGHT: f64 = 20.0;
+const ROW_HEIGHT: f64 = 26.0;
 
 /// It is written with numbers of type [`Decimal`] and names of type `&str`, and read with [`Word`]s.
 #[derive(Serialize, Deserialize)]
@@ -112,7 +113,7 @@ pub fn read_assigned(
 
 /// Draws a bar for each bin, to scale in capacity. Pointing at an item shows its id and size.
 pub fn write_assignment_svg(
-    mut out: impl Write,
+    out: impl Write,
     file: &AssignmentFile,
     outcome: &Outcome,
 ) -> io::Result<()> {
@@ -120,41 +121,27 @@ pub fn write_assignment_svg(
     let scale = BAR_WIDTH / instance.capacities.iter().fold(1, |most, &each| each.max(most)) as f64;
     let [objective, bound] =
         [outcome.objective, outcome.bound].map(|total| units.value.show(total));
-    writeln!(
-        out,
-        r##"<svg xmlns="http://www.w3.org/2000/svg" width="1160" height="{}" font-family="monospace" font-size="11"><rect width="100%" height="100%" fill="#fff"/><text x="20" y="26" font-size="16" font-weight="bold">{} {objective}, bound {bound}</text>"##,
-        50 + ROW_HEIGHT * file.bins.len(),
-        if instance.costs { "Cost" } else { "Value" }
-    )?;
+    let what = if instance.costs { "Cost" } else { "Value" };
+    let (title, mut svg) = (format!("{what} {objective}, bound {bound}"), Svg::default());
+    svg.heading(20.0, &title, &[]);
     for (bin, items) in file.contents(&outcome.choices).iter().enumerate() {
-        let (y, capacity, mut load) = (42 + ROW_HEIGHT * bin, instance.capacities[bin], 0);
-        writeln!(out, r#"<g transform="translate(20 {y})">"#)?;
-        for &(item, size) in items {
-            let (x, width, id) = (load as f64 * scale, size as f64 * scale, &file.ids[item]);
-            let label = if 7.0 * id.chars().count() as f64 + 4.0 <= width {
-                escape(id)
-            } else {
-                String::new()
-            };
-            writeln!(
-                out,
-                r##"<rect x="{x:.2}" width="{width:.2}" height="20" fill="{}" stroke="#fff"><title>{}: {}</title></rect><text x="{:.2}" y="14">{label}</text>"##,
-                colour(Some(item), 1.0),
-                escape(id),
-                units.size.show(size),
-                x + 3.0
-            )?;
-            load += size;
-        }
-        writeln!(
-            out,
-            r##"<rect width="{:.2}" height="20" fill="none" stroke="#333"/><text x="{}" y="14">{}: {}/{}</text></g>"##,
-            capacity as f64 * scale,
-            BAR_WIDTH + 8.0,
-            escape(&file.bins[bin]),
-            units.size.show(load),
-            units.size.show(capacity)
-        )?;
+        svg.group([20.0, 42.0 + ROW_HEIGHT * bin as f64], |svg| {
+            let (capacity, mut load) = (instance.capacities[bin], 0);
+            for &(item, size) in items {
+                let (id, place) =
+                    (&file.ids[item], [load as f64 * scale, size as f64 * scale, BAR_HEIGHT]);
+                let tip = format!("{id}: {}", units.size.show(size));
+                svg.part(place, &colour(Some(item), 1.0), &tip, &[id]);
+                load += size;
+            }
+            svg.outline([capacity as f64 * scale, BAR_HEIGHT]);
+            let [load, capacity] = [load, capacity].map(|amount| units.size.show(amount));
+            svg.text(
+                [BAR_WIDTH + 8.0, 14.0],
+                "",
+                format_args!("{}: {load}/{capacity}", file.bins[bin]),
+            );
+        });
     }
-    writeln!(out, "</svg>")
+    svg.write(out, [1160.0, 50.0 + ROW_HEIGHT * file.bins.len() as f64], &title)
 }

@@ -130,8 +130,9 @@ impl Draft {
     }
 
     fn read_table(&mut self, table: &mut Table, weights: usize) -> Result<(), ReadError> {
-        while let Some(row) = table.next_row()? {
-            if self.choices.is_empty() {
+        let mut rows = 0_usize;
+        self.choices = table.read_all(|row| {
+            if rows == 0 {
                 self.costs = row.has(COST) && !row.has(VALUE);
             }
             if row.whole::<u64>(COUNT)?.is_some_and(|count| count != 1) {
@@ -145,9 +146,9 @@ impl Draft {
             let id = match row.name(ID) {
                 id if !id.is_empty() => id.into(),
                 _ if row.has(ID) || bin.is_some() => return Err(row.empty(ID)),
-                _ => self.choices.len().to_string(),
+                _ => rows.to_string(),
             };
-            self.choices.push(RawChoice {
+            let choice = RawChoice {
                 line: row.line(),
                 id,
                 bin,
@@ -156,9 +157,12 @@ impl Draft {
                 weights: (0..weights)
                     .map(|at| row.decimal(WEIGHTS + at))
                     .collect::<Result<_, _>>()?,
-            });
-        }
-        self.notes.extend(table.note());
+            };
+            rows += 1;
+            Ok(choice)
+        })?;
+        table.leave_out(&[if self.costs { VALUE } else { COST }]);
+        self.notes.extend(table.notes());
         Ok(())
     }
 

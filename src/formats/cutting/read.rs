@@ -86,11 +86,11 @@ pub fn read_pieces(
         if boxes {
             Field::required("depth").or(&["d", "length"])
         } else {
-            Field::optional("depth")
+            Field::optional("depth").wanted_if(false)
         },
         Field::optional("name").or(&["label", "part", "piece", "id"]),
         Field::optional("count").or(&["quantity", "qty", "demand", "copies"]),
-        Field::optional("value").or(&["profit"]),
+        Field::optional("value").or(&["profit"]).wanted_if(options.problem.maximises()),
     ];
     fields.extend(options.weights.iter().map(|weight| Field::required(&weight.name)));
     let input = Input::open(source, read.encoding)?;
@@ -118,23 +118,24 @@ pub fn read_pieces(
 
 impl Draft {
     fn read_table(&mut self, table: &mut Table, options: &CutOptions) -> Result<(), ReadError> {
-        while let Some(row) = table.next_row()? {
+        self.pieces = table.read_all(|row| {
             let mut sides = [Decimal::default(); 3];
             let wanted = if options.problem == Problem::Boxes { 3 } else { 2 };
             for (field, side) in sides.iter_mut().enumerate().take(wanted) {
                 *side = row.required_decimal(field)?;
             }
             let weights = (0..options.weights.len()).map(|at| row.decimal(WEIGHTS + at));
-            self.pieces.push(RawPiece {
+            Ok(RawPiece {
                 line: row.line(),
                 name: row.name(NAME).into(),
                 sides,
                 count: row.whole(COUNT)?,
-                value: if options.problem.maximises() { row.decimal(VALUE)? } else { None },
+                value: row.decimal(VALUE)?,
                 weights: weights.map(|w| Ok(w?.unwrap_or_default())).collect::<Result<_, _>>()?,
-            });
-        }
-        self.notes.extend(table.note());
+            })
+        })?;
+        table.shared_unit(&[0, 1, 2])?;
+        self.notes.extend(table.notes());
         Ok(())
     }
 

@@ -6,7 +6,7 @@ use std::io::{self, Write};
 use super::CutFile;
 use crate::cutting::{Outcome, Placement, Problem, Sheet};
 use crate::formats::Decimal;
-use crate::formats::solution::svg::{colour, escape};
+use crate::formats::svg::{Svg, colour, fits};
 
 /// A larger picture would be of no use to a reader, and slow to open.
 const PANELS_MAX: usize = 500;
@@ -15,7 +15,6 @@ const WIDTH: f64 = 1240.0;
 const LEFT: f64 = 70.0;
 const DRAWING: [f64; 2] = [760.0, 560.0];
 const LINE_HEIGHT: f64 = 16.0;
-const CHARACTER_WIDTH: f64 = 6.7;
 const NAME_CHARACTERS_MAX: usize = 24;
 /// Of the first stage, the second, and all later ones.
 const CUT_STYLES: [&str; 3] = [
@@ -23,14 +22,16 @@ const CUT_STYLES: [&str; 3] = [
     r##"stroke="#04c" stroke-width="1.6""##,
     r##"stroke="#222" stroke-width="1" stroke-dasharray="5 3""##,
 ];
+const WASTE_PATTERN: &str = r##"<defs><pattern id="waste" width="7" height="7" patternUnits="userSpaceOnUse" patternTransform="rotate(45)"><path d="M3 0v7" stroke="#bbb"/></pattern></defs>"##;
 
 /// Draws the outcome of cutting `file`. Pointing at a piece shows its size and place.
-pub fn write_plan_svg(mut out: impl Write, file: &CutFile, outcome: &Outcome) -> io::Result<()> {
+pub fn write_plan_svg(out: impl Write, file: &CutFile, outcome: &Outcome) -> io::Result<()> {
     let CutFile { instance, units, .. } = file;
     let largest =
         |side: fn(&Sheet) -> u64| outcome.plan.sheets.iter().map(side).max().unwrap_or(1) as f64;
     let scale = (DRAWING[0] / largest(|s| s.width)).min(DRAWING[1] / largest(|s| s.height));
-    let mut canvas = Canvas { out: Vec::new(), file, scale, top: 96.0 };
+    let (mut svg, mut top) = (Svg::default(), 106.0);
+    svg.markup(format_args!("{WASTE_PATTERN}"));
     let (mut panels, mut pieces) = (0, 0);
     for (number, sheet) in outcome.plan.sheets.iter().enumerate() {
         let layers: Vec<_> = sheet.pieces.chunk_by(|a, b| a.z == b.z).collect();
@@ -38,10 +39,13 @@ pub fn write_plan_svg(mut out: impl Write, file: &CutFile, outcome: &Outcome) ->
         if panels > PANELS_MAX || pieces > PIECES_MAX {
             let rest = outcome.plan.sheets.len() - number;
             let note = format!("{rest} more patterns are not drawn; the JSON has them all");
-            canvas.text([LEFT, canvas.top], r#"font-weight="bold""#, &note)?;
+            svg.text([LEFT, top - 10.0], r#"font-weight="bold""#, note);
             break;
         }
-        layers.into_iter().try_for_each(|layer| canvas.panel(number, sheet, layer))?;
+        for layer in layers {
+            top +=
+                svg.group([LEFT, top], |svg| Panel { svg, file, scale }.draw(number, sheet, layer));
+        }
     }
     let what = match instance.problem {
         Problem::Knapsack | Problem::Weighted => "Value",
@@ -52,37 +56,27 @@ pub fn write_plan_svg(mut out: impl Write, file: &CutFile, outcome: &Outcome) ->
     };
     let [objective, bound] = [outcome.objective, outcome.bound].map(|n| units.cost.show(n));
     let verdict = if outcome.optimal { "optimal".into() } else { format!("bound {bound}") };
-    let (title, height) = (format!("{what}: {objective}, {verdict}"), (canvas.top + 10.0).ceil());
-    writeln!(
-        out,
-        r##"<svg xmlns="http://www.w3.org/2000/svg" width="{WIDTH}" height="{height}" viewBox="0 0 {WIDTH} {height}" font-family="monospace" font-size="11">
-<title>{title}</title>
-<defs><pattern id="waste" width="7" height="7" patternUnits="userSpaceOnUse" patternTransform="rotate(45)"><path d="M3 0v7" stroke="#bbb"/></pattern></defs>
-<rect width="100%" height="100%" fill="#fff"/>
-<text x="{LEFT}" y="28" font-size="16" font-weight="bold">{title}</text>
-<text x="{LEFT}" y="48" fill="#555">Cut red first, then blue, then dashed. Hatching is waste. Sizes are width × height as drawn.</text>
-<text x="{LEFT}" y="63" fill="#555">Red numbers are measured from the top edge to where a cut starts; its kerf of {} lies below or to the right.</text>"##,
+    let title = format!("{what}: {objective}, {verdict}");
+    let order = "Cut red first, then blue, then dashed. Hatching is waste. Sizes are width × height as drawn.";
+    let marks = format!(
+        "Red numbers are measured from the top edge to where a cut starts; its kerf of {} lies below or to the right.",
         units.size.show(instance.kerf)
-    )?;
-    out.write_all(&canvas.out)?;
-    writeln!(out, "</svg>")
+    );
+    svg.heading(LEFT, &title, &[order, &marks]);
+    svg.write(out, [WIDTH, top.ceil()], &title)
 }
 
-struct Canvas<'a> {
-    out: Vec<u8>,
+/// One sheet, or one layer of a container.
+struct Panel<'a> {
+    svg: &'a mut Svg,
     file: &'a CutFile,
     /// Pixels to a unit of length.
     scale: f64,
-    top: f64,
 }
 
-impl Canvas<'_> {
+impl Panel<'_> {
     fn show(&self, length: u64) -> Decimal {
         self.file.units.size.show(length)
-    }
-
-    fn text(&mut self, [x, y]: [f64; 2], style: &str, text: &str) -> io::Result<()> {
-        writeln!(self.out, r#"<text x="{x:.1}" y="{y:.1}" {style}>{}</text>"#, escape(text))
     }
 
     fn label(&self, item: usize) -> String {
@@ -91,8 +85,8 @@ impl Canvas<'_> {
         format!("#{item} {start}{}", if name.next().is_some() { "…" } else { "" }).trim().into()
     }
 
-    /// One sheet, or one layer of a container.
-    fn panel(&mut self, number: usize, sheet: &Sheet, pieces: &[Placement]) -> io::Result<()> {
+    /// Returns the height that it took.
+    fn draw(&mut self, number: usize, sheet: &Sheet, pieces: &[Placement]) -> f64 {
         let used: f64 = pieces.iter().map(|piece| piece.width as f64 * piece.height as f64).sum();
         let waste = 100.0 * (1.0 - used / (sheet.width as f64 * sheet.height as f64));
         let size = format!("{} × {}", self.show(sheet.width), self.show(sheet.height));
@@ -102,32 +96,25 @@ impl Canvas<'_> {
             }
             _ => format!("cut {} of", sheet.repeat),
         };
-        writeln!(self.out, r#"<g transform="translate({LEFT} {:.1})">"#, self.top + 10.0)?;
         let heading = format!("Pattern {number}: {what} {size}, waste {:.1}%", waste.max(0.0));
-        self.text([0.0, -10.0], r#"font-size="13" font-weight="bold""#, &heading)?;
+        self.svg.text([0.0, -10.0], r#"font-size="13" font-weight="bold""#, heading);
         let [width, height] = [sheet.width, sheet.height].map(|side| side as f64 * self.scale);
-        writeln!(
-            self.out,
-            r#"<rect width="{width:.2}" height="{height:.2}" fill="url(#waste)" stroke="black"/>"#
-        )?;
-        pieces.iter().try_for_each(|piece| self.piece(piece))?;
-        self.cuts(sheet, pieces)?;
-        let lines = self.list(pieces, width + 24.0)?;
-        self.top += height.max(lines as f64 * LINE_HEIGHT) + 48.0;
-        writeln!(self.out, "</g>")
+        self.svg.rectangle([0.0, 0.0, width, height], r#"fill="url(#waste)" stroke="black""#, "");
+        pieces.iter().for_each(|piece| self.piece(piece));
+        self.cuts(sheet, pieces);
+        let lines = self.list(pieces, width + 24.0);
+        height.max(lines as f64 * LINE_HEIGHT) + 48.0
     }
 
-    fn piece(&mut self, piece: &Placement) -> io::Result<()> {
+    fn piece(&mut self, piece: &Placement) {
         let lengths = [piece.x, piece.y, piece.width, piece.height];
         let [x, y, width, height] = lengths.map(|length| length as f64 * self.scale);
         let [from_left, from_top, across, down] = lengths.map(|length| self.show(length));
         let (label, size) = (self.label(piece.item), format!("{across} × {down}"));
-        writeln!(
-            self.out,
-            r##"<rect x="{x:.2}" y="{y:.2}" width="{width:.2}" height="{height:.2}" fill="{}" stroke="#444" stroke-width="0.5"><title>{}: {size} at {from_left}, {from_top}</title></rect>"##,
-            colour(Some(piece.item), 1.0),
-            escape(&label)
-        )?;
+        let fill = colour(Some(piece.item), 1.0);
+        let style = format!(r##"fill="{fill}" stroke="#444" stroke-width="0.5""##);
+        let tip = format!("{label}: {size} at {from_left}, {from_top}");
+        self.svg.rectangle([x, y, width, height], &style, &tip);
         let number = format!("#{}", piece.item);
         let forms = [
             vec![label.clone(), size.clone()],
@@ -137,21 +124,23 @@ impl Canvas<'_> {
         ];
         let turns = [(0, width, height), (-90, height, width)];
         let tries = forms.iter().flat_map(|lines| turns.map(|turn| (lines, turn)));
-        let fits = |(lines, (_, along, across)): &(&Vec<String>, (i32, f64, f64))| {
-            let longest = lines.iter().map(|line| line.chars().count()).max().unwrap_or(0);
-            longest as f64 * CHARACTER_WIDTH + 3.0 <= *along && 12.0 * lines.len() as f64 <= *across
+        let has_room = |(lines, (_, along, across)): &(&Vec<String>, (i32, f64, f64))| {
+            lines.iter().all(|line| fits(line, *along)) && 12.0 * lines.len() as f64 <= *across
         };
-        let Some((lines, (angle, ..))) = tries.into_iter().find(fits) else { return Ok(()) };
+        let Some((lines, (angle, ..))) = tries.into_iter().find(has_room) else { return };
         let (x, y) = (x + width / 2.0, y + height / 2.0);
         let style = format!(r#"text-anchor="middle" transform="rotate({angle} {x:.1} {y:.1})""#);
         for (row, line) in lines.iter().enumerate() {
-            self.text([x, y + 10.0 + 12.0 * row as f64 - 6.0 * lines.len() as f64], &style, line)?;
+            self.svg.text(
+                [x, y + 10.0 + 12.0 * row as f64 - 6.0 * lines.len() as f64],
+                &style,
+                line,
+            );
         }
-        Ok(())
     }
 
     /// Draws each cut from edge to edge of the part that it divides.
-    fn cuts(&mut self, sheet: &Sheet, pieces: &[Placement]) -> io::Result<()> {
+    fn cuts(&mut self, sheet: &Sheet, pieces: &[Placement]) {
         let (kerf, mut last_mark) = (self.file.instance.kerf, f64::MIN);
         let mut parts = vec![(pieces.to_vec(), [[0, sheet.width], [0, sheet.height]], 0)];
         while let Some((mut pieces, spans, stage)) = parts.pop() {
@@ -173,14 +162,12 @@ impl Canvas<'_> {
                 for cut in leading.into_iter().chain((reach < spans[axis][1]).then_some(reach)) {
                     let (position, [from, to]) =
                         (cut as f64 * self.scale, spans[1 - axis].map(|at| at as f64 * self.scale));
-                    let path = match axis {
-                        0 => format!("M{position:.2} {from:.2}V{to:.2}"),
-                        _ => format!("M{from:.2} {position:.2}H{to:.2}"),
-                    };
-                    writeln!(self.out, r#"<path d="{path}" {}/>"#, CUT_STYLES[stage.min(2)])?;
+                    let ends = [from, to]
+                        .map(|end| if axis == 0 { [position, end] } else { [end, position] });
+                    self.svg.line(ends, CUT_STYLES[stage.min(2)]);
                     if stage == 0 && position >= last_mark + 10.0 {
                         let (style, mark) = (r##"text-anchor="end" fill="#c00""##, self.show(cut));
-                        self.text([-5.0, position + 4.0], style, &mark.to_string())?;
+                        self.svg.text([-5.0, position + 4.0], style, mark);
                         last_mark = position;
                     }
                 }
@@ -191,11 +178,10 @@ impl Canvas<'_> {
                 first = at + 1;
             }
         }
-        Ok(())
     }
 
     /// Lists the pieces beside their sheet, and returns the number of lines.
-    fn list(&mut self, pieces: &[Placement], left: f64) -> io::Result<usize> {
+    fn list(&mut self, pieces: &[Placement], left: f64) -> usize {
         let mut counts = BTreeMap::<_, u64>::new();
         pieces.iter().for_each(|p| *counts.entry((p.item, p.width, p.height)).or_default() += 1);
         for (row, (&(item, width, height), count)) in counts.iter().enumerate() {
@@ -206,13 +192,10 @@ impl Canvas<'_> {
             }
             let turned = if width == piece.width { "" } else { ", turned" };
             let fill = colour(Some(item), 1.0);
-            writeln!(
-                self.out,
-                r#"<rect x="{left:.1}" y="{y}" width="11" height="11" fill="{fill}"/>"#
-            )?;
+            self.svg.rectangle([left, y, 11.0, 11.0], &format!(r#"fill="{fill}""#), "");
             let line = format!("{count} of {}: {size}{turned}", self.label(item));
-            self.text([left + 16.0, y + 10.0], "", &line)?;
+            self.svg.text([left + 16.0, y + 10.0], "", &line);
         }
-        Ok(counts.len())
+        counts.len()
     }
 }

@@ -2,7 +2,7 @@
 
 mod copies;
 pub(super) mod read;
-pub(super) mod svg;
+mod svg;
 #[cfg(test)]
 mod tests;
 mod write;

@@ -1,137 +1,87 @@
-//! Which column holds which field.
+//! The fields that a reader wants, and how well a header names one.
 
 use unicode_normalization::UnicodeNormalization;
 
-use crate::formats::ColumnOption;
-use crate::formats::error::quoted;
+use crate::formats::unit::{split_amount_unit, split_brackets, split_time_unit};
 
 /// Something that a reader wants from each row.
 #[derive(Clone, Debug)]
 pub(crate) struct Field {
-    name: String,
-    aliases: &'static [&'static str],
-    required: bool,
+    pub(super) name: String,
+    pub(super) aliases: &'static [&'static str],
+    pub(super) required: bool,
+    pub(super) holds_times: bool,
+    /// The field whose unit of time it has, if nothing gives it one.
+    pub(super) twin: Option<usize>,
+    pub(super) wanted: bool,
 }
 
 impl Field {
     /// A field that a table must have a column for.
     pub(crate) fn required(name: impl Into<String>) -> Self {
-        Self { name: name.into(), aliases: &[], required: true }
+        Self { required: true, ..Self::optional(name) }
     }
 
     pub(crate) fn optional(name: impl Into<String>) -> Self {
-        Self { required: false, ..Self::required(name) }
+        let name = name.into();
+        Self { name, aliases: &[], required: false, holds_times: false, twin: None, wanted: true }
     }
 
-    pub(crate) fn name(&self) -> &str {
-        &self.name
+    /// An optional field of times or durations, which has a unit.
+    pub(in crate::formats) fn of_times(name: &str) -> Self {
+        Self { holds_times: true, ..Self::optional(name) }
     }
 
-    /// Other headers that it goes by, when no column has its own name.
+    /// Other headers that it goes by, best first, when no column has its own name.
     pub(crate) fn or(self, aliases: &'static [&'static str]) -> Self {
         Self { aliases, ..self }
+    }
+
+    /// Unless something says otherwise, its times count what those of another field count.
+    pub(in crate::formats) fn in_unit_of(self, twin: usize) -> Self {
+        Self { twin: Some(twin), ..self }
+    }
+
+    /// A field that is not wanted keeps its place in the list, but its column counts as left out.
+    pub(in crate::formats) fn wanted_if(self, wanted: bool) -> Self {
+        Self { wanted, ..self }
     }
 }
 
 /// How well a header names a field. Less is better.
 pub(super) type Rank = usize;
 
-/// The fields of a table, with the headers that each accepts.
-pub(super) struct Schema {
-    entries: Vec<Entry>,
+/// The [`key`]s under which a header may name a field.
+pub(super) struct Readings {
+    whole: String,
+    without_brackets: Option<String>,
+    without_time_unit: Option<String>,
+    without_amount_unit: Option<String>,
 }
 
-struct Entry {
-    field: Field,
-    /// The header that the user chose.
-    chosen: Option<String>,
-    /// The accepted headers as [`key`]s, best first.
-    keys: Vec<String>,
-    present: bool,
-}
-
-impl Schema {
-    pub(super) fn new(fields: Vec<Field>, columns: &[ColumnOption]) -> Result<Self, String> {
-        let names = |column: &ColumnOption, field: &Field| same_name(&column.field, &field.name);
-        for (index, column) in columns.iter().enumerate() {
-            if !fields.iter().any(|field| names(column, field)) {
-                let known: Vec<_> = fields.iter().map(|field| field.name.as_str()).collect();
-                let (field, known) = (quoted(&column.field), known.join(", "));
-                return Err(format!("--column names the field {field}; the fields are {known}"));
-            }
-            if columns[..index].iter().any(|earlier| same_name(&earlier.field, &column.field)) {
-                return Err(format!("--column names the field {} twice", quoted(&column.field)));
-            }
+impl Readings {
+    pub(super) fn new(header: &str) -> Self {
+        let (name, brackets) = split_brackets(header);
+        Self {
+            whole: key(header),
+            without_brackets: brackets.map(|_| key(name)),
+            without_time_unit: split_time_unit(name).map(|(name, _)| key(&name)),
+            without_amount_unit: split_amount_unit(name).map(|(name, _)| key(&name)),
         }
-        let entries = fields.into_iter().map(|field| {
-            let column = columns.iter().find(|column| names(column, &field));
-            let chosen = column.map(|column| column.header.clone());
-            // A column that the user gave to one field no longer serves another by its name.
-            let is_free = |name: &&str| !columns.iter().any(|other| same_name(&other.header, name));
-            let usual = std::iter::once(field.name.as_str()).chain(field.aliases.iter().copied());
-            let keys = match &chosen {
-                Some(header) => vec![key(header)],
-                None => usual.filter(is_free).map(key).collect(),
-            };
-            Entry { field, chosen, keys, present: false }
-        });
-        Ok(Self { entries: entries.collect() })
     }
 
-    pub(super) fn len(&self) -> usize {
-        self.entries.len()
-    }
-
-    pub(super) fn name(&self, field: usize) -> &str {
-        &self.entries[field].field.name
-    }
-
-    pub(super) fn is_present(&self, field: usize) -> bool {
-        self.entries[field].present
-    }
-
-    pub(super) fn set_present(&mut self, field: usize) {
-        self.entries[field].present = true;
-    }
-
-    /// The field that a bare value in a JSON list stands for.
-    pub(super) fn main_field(&self) -> usize {
-        self.entries.iter().position(|entry| entry.field.required).unwrap_or(0)
-    }
-
-    /// The fields that a header names. A unit in brackets, as in `Size (MB)`, may follow the name.
-    pub(super) fn matches(&self, header: &str) -> Vec<(usize, Rank)> {
-        let whole = key(header);
-        let bare = header.split_once(['(', '[']).map(|(name, _)| key(name));
-        let rank = |entry: &Entry| {
-            if entry.chosen.as_deref() == Some(header.trim()) {
-                return Some(0);
-            }
-            let place = |key: &String| entry.keys.iter().position(|known| known == key);
-            let with_unit = || Some(2 * place(bare.as_ref()?)? + 2);
-            place(&whole).map(|place| 2 * place + 1).or_else(with_unit)
-        };
-        let ranks = self.entries.iter().map(rank).enumerate();
-        ranks.filter_map(|(field, rank)| Some((field, rank?))).collect()
-    }
-
-    /// Names the first field that must have a column and, by `found`, has none.
-    pub(super) fn missing(&self, found: impl Fn(usize) -> bool) -> Option<String> {
-        let mut absent = self.entries.iter().enumerate().filter(|&(field, _)| !found(field));
-        absent.find_map(|(_, Entry { field, chosen, .. })| match chosen {
-            Some(header) => Some(format!("no column is called {}", quoted(header))),
-            None if field.required => Some(format!(
-                "no column is called {}; name the one that holds it with --column {}=HEADER",
-                quoted(&field.name),
-                field.name.escape_debug()
-            )),
-            None => None,
-        })
+    /// How well it names a field that accepts these keys. The rank 0 is left for an exact match.
+    pub(super) fn rank(&self, keys: &[String], holds_times: bool) -> Option<Rank> {
+        let bare = if holds_times { &self.without_time_unit } else { &self.without_amount_unit };
+        let readings = [Some(&self.whole), self.without_brackets.as_ref(), bare.as_ref()];
+        let place = |key: Option<&String>| keys.iter().position(|known| Some(known) == key);
+        let ranks = readings.into_iter().zip(1..).map(|(key, worse)| Some(3 * place(key)? + worse));
+        ranks.flatten().min()
     }
 }
 
 /// A header without its letter case, padding and punctuation, unless it has nothing else.
-fn key(header: &str) -> String {
+pub(super) fn key(header: &str) -> String {
     let letters = header.nfkc().filter(|character| character.is_alphanumeric());
     let key: String = letters.flat_map(char::to_lowercase).collect();
     if key.is_empty() { header.trim().to_owned() } else { key }

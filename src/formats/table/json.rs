@@ -1,7 +1,6 @@
 //! JSON Lines, a JSON list, or a JSON object that holds the list beside some settings.
 //!
-//! A small scanner cuts the text into records, so that a list is streamed and each record knows
-//! its line. `serde_json` parses each record, and numbers keep their text, so they stay exact.
+//! `serde_json` parses each record, and numbers keep their text, so they stay exact.
 
 use std::borrow::Cow;
 use std::fmt;
@@ -10,19 +9,17 @@ use foldhash::HashMap;
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::header::{Rank, Schema, same_name};
-use super::is_remark;
-use crate::formats::ReadError;
+use super::header::{Rank, same_name};
+use super::scanner::Scanner;
+use super::schema::Schema;
 use crate::formats::error::quoted;
 use crate::formats::input::Input;
+use crate::formats::{ReadError, time};
 
 /// The members that may hold the rows of a JSON object.
 const LIST_NAMES: [&str; 7] = ["items", "events", "sizes", "rows", "data", "bin_types", "bins"];
-/// The most distinct keys whose fields are remembered.
+/// The most distinct keys that are remembered, besides those that name a field.
 const KEYS_MAX: usize = 1024;
-/// The longest record. An object that holds a whole instance is one record.
-const RECORD_BYTES_MAX: usize = 1 << 30;
-
 /// A member of a JSON object.
 pub(crate) struct Member {
     pub(crate) key: String,
@@ -39,8 +36,10 @@ pub(super) struct Json {
     /// The text of the list, when an object holds it.
     list: Option<Input>,
     pub(super) settings: Vec<Member>,
-    fields_by_key: HashMap<String, Vec<(usize, Rank)>>,
-    ranks: Vec<Rank>,
+    /// Each key's column, and the slots that it names.
+    keys: HashMap<String, (usize, Vec<(usize, Rank)>)>,
+    /// For each slot, the best key of the current record: its rank and its column.
+    best: Vec<Option<(Rank, usize)>>,
     first_line: Option<u64>,
 }
 
@@ -82,32 +81,47 @@ impl Json {
             None => self.scanner.next(self.list.as_mut().unwrap_or(input))?,
         };
         let Some(line) = line else {
-            let missing = self.first_line.zip(schema.missing(|field| schema.is_present(field)));
+            let missing = self.first_line.zip(schema.missing(|slot| schema.is_bound(slot)));
             return missing.map_or(Ok(None), |(line, cause)| Err(input.error(line, cause)));
         };
         self.first_line.get_or_insert(line);
         let record = std::mem::take(&mut self.scanner.record);
-        self.ranks.clear();
-        self.ranks.resize(cells.len(), Rank::MAX);
+        let filled = self.fill_record(&record, line, input.name(), schema, cells);
+        self.scanner.record = record;
+        filled.map(|()| Some(line)).map_err(ReadError::of_row)
+    }
+
+    fn fill_record(
+        &mut self,
+        record: &str,
+        line: u64,
+        file: &str,
+        schema: &mut Schema,
+        cells: &mut [String],
+    ) -> Result<(), ReadError> {
+        let fail = |cause: String| ReadError::new(file, Some(line), cause);
+        self.best.clear();
+        self.best.resize(cells.len(), None);
         if record.starts_with('{') {
-            for (key, value) in parse::<Object>(&record, line, input.name())?.0 {
+            for (key, value) in parse::<Object>(record, line, file)?.0 {
                 let nested = value.get().starts_with('{') && same_name(&key.0, "resources");
                 let filled = match nested {
-                    true => (parse::<Object>(value.get(), line, input.name())?.0.iter())
+                    true => (parse::<Object>(value.get(), line, file)?.0.iter())
                         .try_for_each(|(key, value)| self.fill(&key.0, value, schema, cells)),
                     false => self.fill(&key.0, value, schema, cells),
                 };
-                filled.map_err(|cause| input.error(line, cause))?;
+                filled.map_err(fail)?;
             }
         } else if record.starts_with('[') {
-            return Err(input.error(line, "a row is a list; write it as an object with keys"));
+            return Err(fail("a row is a list; write it as an object with keys".into()));
         } else {
-            let (field, value) = (schema.main_field(), parse(&record, line, input.name())?);
-            cells[field].push_str(&scalar(value).unwrap_or_default());
-            schema.set_present(field);
+            let key = schema.name(schema.main_field()).to_owned();
+            self.fill(&key, parse(record, line, file)?, schema, cells).map_err(fail)?;
         }
-        self.scanner.record = record;
-        Ok(Some(line))
+        for (slot, best) in self.best.iter().enumerate() {
+            best.iter().for_each(|&(_, column)| schema.bind(slot, column));
+        }
+        Ok(())
     }
 
     fn fill(
@@ -117,25 +131,29 @@ impl Json {
         schema: &mut Schema,
         cells: &mut [String],
     ) -> Result<(), String> {
-        if !self.fields_by_key.contains_key(key) {
-            if self.fields_by_key.len() == KEYS_MAX {
-                self.fields_by_key.clear();
+        if !self.keys.contains_key(key) {
+            let slots = schema.matches(key);
+            if slots.is_empty() && self.keys.len() >= KEYS_MAX {
+                return Ok(());
             }
-            self.fields_by_key.insert(key.to_owned(), schema.matches(key));
+            let column = schema.see(key);
+            schema.columns[column].starts_with_date =
+                scalar(value).is_some_and(|it| time::is_date(&it));
+            self.keys.insert(key.to_owned(), (column, slots));
         }
-        for &(field, rank) in &self.fields_by_key[key] {
-            if rank == self.ranks[field] {
-                return Err(format!("the record has {} twice", quoted(key)));
+        let (column, slots) = &self.keys[key];
+        for &(slot, rank) in slots {
+            match self.best[slot] {
+                Some((known, _)) if known == rank => {
+                    return Err(format!("the record has {} twice", quoted(key)));
+                }
+                Some((known, _)) if known < rank => continue,
+                _ => self.best[slot] = Some((rank, *column)),
             }
-            if rank < self.ranks[field] {
-                let text = scalar(value);
-                let text =
-                    text.ok_or_else(|| format!("{} is not a number or text", quoted(key)))?;
-                self.ranks[field] = rank;
-                cells[field].clear();
-                cells[field].push_str(&text);
-                schema.set_present(field);
-            }
+            let text = scalar(value);
+            let text = text.ok_or_else(|| format!("{} is not a number or text", quoted(key)))?;
+            cells[slot].clear();
+            cells[slot].push_str(&text);
         }
         Ok(())
     }
@@ -196,103 +214,5 @@ impl<'a> Visitor<'a> for Object<'a> {
             self.0.push(member);
         }
         Ok(self)
-    }
-}
-
-/// Cuts text into the values that stand at its top level, or in a list at its top level.
-#[derive(Default)]
-struct Scanner {
-    piece: String,
-    position: usize,
-    line: u64,
-    /// The line of the `[` that is open.
-    list_line: Option<u64>,
-    record: String,
-}
-
-impl Scanner {
-    /// Puts the next value in `record`, and returns the line that it starts on.
-    fn next(&mut self, input: &mut Input) -> Result<Option<u64>, ReadError> {
-        loop {
-            let rest = self.piece[self.position..].trim_start();
-            self.position = self.piece.len() - rest.len();
-            match (rest.bytes().next(), self.list_line) {
-                (Some(b','), _) => {}
-                (Some(b'['), None) => self.list_line = Some(self.line),
-                (Some(b']'), Some(_)) => self.list_line = None,
-                (Some(b'{'), _) => return self.take_value(input).map(Some),
-                _ if is_remark(rest) => match (self.advance(input)?, self.list_line) {
-                    (true, _) => continue,
-                    (false, None) => return Ok(None),
-                    (false, Some(line)) => return Err(input.error(line, CUT_SHORT)),
-                },
-                (_, Some(_)) => return self.take_value(input).map(Some),
-                (_, None) => {
-                    let cause = format!("{} is not a JSON object", quoted(rest));
-                    return Err(input.error(self.line, cause));
-                }
-            }
-            self.position += 1;
-        }
-    }
-
-    fn advance(&mut self, input: &mut Input) -> Result<bool, ReadError> {
-        self.piece.clear();
-        self.position = 0;
-        let line = input.read_line(&mut self.piece)?;
-        self.line = line.unwrap_or(self.line);
-        Ok(line.is_some())
-    }
-
-    fn take_value(&mut self, input: &mut Input) -> Result<u64, ReadError> {
-        let first_line = self.line;
-        let mut nesting = Nesting::default();
-        self.record.clear();
-        loop {
-            let rest = &self.piece[self.position..];
-            let end = nesting.find_end(rest);
-            self.record.push_str(&rest[..end.unwrap_or(rest.len())]);
-            self.position += end.unwrap_or(rest.len());
-            if end.is_some() {
-                return Ok(first_line);
-            }
-            let line = self.line;
-            let more = self.record.len() < RECORD_BYTES_MAX && self.advance(input)?;
-            if !more || (nesting.in_string && self.line != line) {
-                return Err(input.error(if more { line } else { first_line }, CUT_SHORT));
-            }
-            if self.line != line {
-                self.record.push('\n');
-            }
-        }
-    }
-}
-
-const CUT_SHORT: &str = "not valid JSON: a bracket or quote opens here and is never closed";
-
-#[derive(Default)]
-struct Nesting {
-    depth: u64,
-    in_string: bool,
-    escaped: bool,
-}
-
-impl Nesting {
-    /// The length of the part of `text` that completes the value.
-    fn find_end(&mut self, text: &str) -> Option<usize> {
-        for (index, byte) in text.bytes().enumerate() {
-            match byte {
-                _ if self.escaped => self.escaped = false,
-                b'\\' if self.in_string => self.escaped = true,
-                b'"' => self.in_string = !self.in_string,
-                _ if self.in_string => {}
-                b',' | b']' if self.depth == 0 => return Some(index),
-                b'{' | b'[' => self.depth += 1,
-                b'}' | b']' if self.depth <= 1 => return Some(index + 1),
-                b'}' | b']' => self.depth -= 1,
-                _ => {}
-            }
-        }
-        (self.depth == 0 && !self.in_string).then_some(text.len())
     }
 }

@@ -2,6 +2,7 @@
 
 use std::cell::Cell;
 use std::fmt;
+use std::ops::Range;
 
 use compact_str::CompactString;
 use unicode_normalization::UnicodeNormalization;
@@ -9,6 +10,7 @@ use unicode_normalization::UnicodeNormalization;
 use super::Table;
 use crate::formats::decimal::NumberError;
 use crate::formats::error::quoted;
+use crate::formats::unit::{Stated, TimeUnit};
 use crate::formats::{Decimal, DecimalMark, ReadError};
 
 /// One row of a [`Table`]. A field is named by its place in the list that opened the table.
@@ -41,7 +43,7 @@ impl Row<'_> {
     pub(crate) fn decimal(&self, field: usize) -> Result<Option<Decimal>, ReadError> {
         match self.text(field) {
             "" => Ok(None),
-            text => self.number(text).map(Some).map_err(|cause| self.invalid(field, cause)),
+            text => self.number(field, text)?.map(Some).map_err(|cause| self.invalid(field, cause)),
         }
     }
 
@@ -58,13 +60,59 @@ impl Row<'_> {
         whole.map(Some).ok_or_else(|| self.invalid(field, cause))
     }
 
-    /// Reads part of a cell as a number, with this table's decimal mark.
-    pub(in crate::formats) fn number(&self, text: &str) -> Result<Decimal, String> {
-        self.table.marks.read(text, self.line)
+    /// Yes or no, in the words of people and programs, unless the cell is empty.
+    pub(crate) fn flag(&self, field: usize) -> Result<Option<bool>, ReadError> {
+        match self.text(field).trim().to_lowercase().as_str() {
+            "" => Ok(None),
+            "true" | "t" | "yes" | "y" | "1" | "1.0" | "x" => Ok(Some(true)),
+            "false" | "f" | "no" | "n" | "0" | "0.0" => Ok(Some(false)),
+            _ => Err(self.invalid(field, "is neither true nor false; write yes or no")),
+        }
     }
 
+    /// Reads part of a field's cell as a number, with this table's decimal mark. The outer error
+    /// says that the mark is in doubt, which is no fault of this row.
+    pub(in crate::formats) fn number(
+        &self,
+        field: usize,
+        text: &str,
+    ) -> Result<Result<Decimal, NumberError>, ReadError> {
+        if self.table.schema.slots[field].constant.is_some() {
+            return Ok(Decimal::parse(text, DecimalMark::Point));
+        }
+        self.table.marks.read(text, self.line).map_err(|doubt| self.invalid(field, doubt).of_file())
+    }
+
+    /// The cells that make up a field, as fields: itself, unless it was chosen as `A+B`.
+    pub(in crate::formats) fn parts(&self, field: usize) -> Range<usize> {
+        self.table.schema.parts(field)
+    }
+
+    pub(in crate::formats) fn header(&self, field: usize) -> &str {
+        self.table.schema.header(field)
+    }
+
+    /// What a bare number in a field of times counts, if anything says.
+    pub(in crate::formats) fn time_unit(
+        &self,
+        field: usize,
+    ) -> Result<Option<TimeUnit>, ReadError> {
+        let schema = &self.table.schema;
+        schema.slots[field].used_unit.set(true);
+        match schema.unit(field) {
+            Stated::Nothing => Ok(None),
+            Stated::Unit(unit) => Ok(Some(unit)),
+            Stated::Unknown => {
+                let fix = format!("give it, as in --time-unit {}=min", schema.name(field));
+                let cause = format!("is in a unit that its header does not make clear; {fix}");
+                Err(self.invalid(field, cause).of_file())
+            }
+        }
+    }
+
+    /// A fault of this row alone.
     pub(crate) fn error(&self, cause: impl fmt::Display) -> ReadError {
-        self.table.input.error(self.line, cause)
+        self.table.input.error(self.line, cause).of_row()
     }
 
     /// An error that reads `size "abc" <cause>`.
@@ -76,6 +124,15 @@ impl Row<'_> {
     pub(crate) fn empty(&self, field: usize) -> ReadError {
         self.error(format_args!("the row has no {}", self.table.schema.name(field).escape_debug()))
     }
+}
+
+/// Whether a cell says that it has no value, as databases and data frames write it.
+pub(in crate::formats) fn is_absent(text: &str) -> bool {
+    const WORDS: [&str; 13] = [
+        "", "-", "null", "nil", "none", "unknown", "na", "n/a", "#n/a", "<na>", "nan", "nat", "\\n",
+    ];
+    let text = text.trim();
+    WORDS.iter().any(|word| word.eq_ignore_ascii_case(text))
 }
 
 /// What is known of a table's decimal mark. Only a number like `1,234` or `1.234` needs it.
@@ -96,15 +153,16 @@ impl Marks {
         Self { given, usual, seen_point, seen_comma, assumed_point }
     }
 
-    fn read(&self, text: &str, line: u64) -> Result<Decimal, String> {
+    /// The outer error is a doubt about the mark.
+    fn read(&self, text: &str, line: u64) -> Result<Result<Decimal, NumberError>, String> {
         if let Ok(whole) = text.parse::<u64>() {
-            return Ok(whole.into());
+            return Ok(Ok(whole.into()));
         }
         if let Some(mark) = self.given {
-            return Decimal::parse(text, mark).map_err(|error| error.to_string());
+            return Ok(Decimal::parse(text, mark));
         }
         let readings = [DecimalMark::Point, DecimalMark::Comma].map(|m| Decimal::parse(text, m));
-        match readings {
+        let number = match readings {
             [Ok(point), Ok(comma)] if point == comma => Ok(point),
             [Ok(point), Ok(comma)] => self.settle(text, line, point, comma),
             [Ok(point), Err(_)] => {
@@ -118,8 +176,9 @@ impl Marks {
                     Err(format!("has a decimal comma, {doubt} {line} is ambiguous; {}", Self::FIX))
                 })
             }
-            [Err(NumberError::Malformed), Err(error)] | [Err(error), _] => Err(error.to_string()),
-        }
+            [Err(NumberError::Malformed), Err(error)] | [Err(error), _] => return Ok(Err(error)),
+        };
+        number.map(Ok)
     }
 
     fn settle(

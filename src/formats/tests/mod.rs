@@ -1,7 +1,9 @@
 //! Every reader is tested through the public interface, on files held in memory.
 
 mod instances;
+mod logs;
 mod numbers;
+mod packed;
 mod tables;
 mod traces;
 

@@ -79,7 +79,7 @@ impl Feeder {
     async fn feed(mut self, mut trace: Trace) -> anyhow::Result<Trace> {
         let (names, mut classes) = (trace.resources().to_vec(), Catalogue::default());
         for event in &mut trace {
-            let TraceEvent { id, item, line } = event.map_err(failure)?;
+            let TraceEvent { id, item, line, .. } = event.map_err(failure)?;
             let Some(item) = item else {
                 self.requests.release(id).await?;
                 continue;

@@ -1,16 +1,10 @@
-//! Times and durations, in the spellings that people and programs use.
+//! Dates, times of day and zones.
 
 use jiff::SignedDuration;
 use jiff::civil::Date;
 
-use super::table::Row;
-use super::{Decimal, ReadError};
+use super::{Kind, Moment, NANOSECOND, SECOND, Ticks, to_ticks};
 
-/// A time or a duration in units of 10⁻¹⁸ s, fine enough to keep the order of printed floats.
-pub(super) type Ticks = i128;
-
-const TICK_PLACES: u32 = 18;
-const SECOND: Ticks = 10_i128.pow(TICK_PLACES);
 const MONTHS: [&str; 12] = [
     "january",
     "february",
@@ -28,112 +22,16 @@ const MONTHS: [&str; 12] = [
 const WEEKDAYS: [&str; 7] =
     ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"];
 
-/// What a time counts from. Times of different kinds cannot be put in order.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Kind {
-    Seconds,
-    Local,
-    Zoned,
+pub(super) fn ticks_of(duration: SignedDuration) -> Ticks {
+    duration.as_nanos() * NANOSECOND
 }
 
-impl Kind {
-    pub(super) fn describe(self) -> &'static str {
-        match self {
-            Self::Seconds => "a time with no date",
-            Self::Local => "a date with no time zone",
-            Self::Zoned => "a date with a time zone",
-        }
-    }
-}
-
-/// A time, read with the day first and with the month first. The two differ only for a date like
-/// `01/02/2024`, and at least one is valid.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Moment {
-    pub(super) kind: Kind,
-    pub(super) readings: [Option<Ticks>; 2],
-}
-
-/// Whether a cell says that there is no time, as databases and data frames write it.
-fn is_absent(text: &str) -> bool {
-    ["", "null", "none", "na", "n/a", "nan", "nat", "\\n"]
-        .iter()
-        .any(|word| word.eq_ignore_ascii_case(text))
-}
-
-pub(super) fn moment(row: &Row, field: usize) -> Result<Option<Moment>, ReadError> {
-    let text = row.text(field).trim();
-    if is_absent(text) {
-        return Ok(None);
-    }
-    let unsigned = text.strip_prefix('-');
-    let ticks = match seconds(row, unsigned.unwrap_or(text)) {
-        Ok(ticks) if unsigned.is_some() => -ticks,
-        Ok(ticks) => ticks,
-        Err(cause) => match (clock(text), date_time(&text.to_ascii_lowercase())) {
-            (Some(ticks), _) => ticks,
-            (_, Some(moment)) => return Ok(Some(moment)),
-            _ => {
-                let expected = "is not seconds or a date and time like 2024-01-31 18:30:00";
-                return Err(row.invalid(field, cause.as_deref().unwrap_or(expected)));
-            }
-        },
-    };
-    Ok(Some(Moment { kind: Kind::Seconds, readings: [Some(ticks); 2] }))
-}
-
-pub(super) fn duration(row: &Row, field: usize) -> Result<Option<Ticks>, ReadError> {
-    let text = row.text(field).trim();
-    if is_absent(text) {
-        return Ok(None);
-    }
-    if text.starts_with('-') {
-        return Err(row.invalid(field, "is negative"));
-    }
-    if text.matches(':').count() == 1 {
-        return Err(row.invalid(field, "may be hours or minutes; write it like 1:30:00"));
-    }
-    seconds(row, text).map(Some).or_else(|cause| {
-        let span = text.parse::<jiff::Span>().ok();
-        let day = jiff::SpanRelativeTo::days_are_24_hours();
-        let spelled = span.and_then(|span| span.to_duration(day).ok());
-        let ticks = spelled.filter(|spelled| !spelled.is_negative()).map(ticks_of);
-        let expected = "is not seconds or a duration like 1:30:00 or 1h 30m";
-        let invalid = || row.invalid(field, cause.as_deref().unwrap_or(expected));
-        clock(text).or(ticks).map(Some).ok_or_else(invalid)
-    })
-}
-
-/// The error has a cause if the text is a number, but not one that can be used.
-fn seconds(row: &Row, text: &str) -> Result<Ticks, Option<String>> {
-    let is_number = |mark| Decimal::parse(text, mark).is_ok();
-    let number = row.number(text).map_err(|cause| {
-        [super::DecimalMark::Point, super::DecimalMark::Comma]
-            .into_iter()
-            .any(is_number)
-            .then_some(cause)
-    })?;
-    to_ticks(number).ok_or_else(|| Some("is too large".to_owned()))
-}
-
-fn to_ticks(seconds: Decimal) -> Option<Ticks> {
-    let ticks = match seconds.places.checked_sub(TICK_PLACES) {
-        Some(excess) => seconds.digits / 10_u128.pow(excess),
-        None => seconds.at_places(TICK_PLACES)?,
-    };
-    ticks.try_into().ok()
-}
-
-fn ticks_of(duration: SignedDuration) -> Ticks {
-    duration.as_nanos() * (SECOND / 1_000_000_000)
-}
-
-fn digits(text: &str) -> Option<u32> {
+pub(super) fn digits(text: &str) -> Option<u32> {
     text.bytes().all(|byte| byte.is_ascii_digit()).then(|| text.parse().ok())?
 }
 
 /// `H:MM` or `H:MM:SS.fff`, with any number of hours.
-fn clock(text: &str) -> Option<Ticks> {
+pub(super) fn clock(text: &str) -> Option<Ticks> {
     let (hours, rest) = text.split_once(':')?;
     let (minutes, seconds) = rest.split_once(':').unwrap_or((rest, "0"));
     let minutes = digits(minutes).filter(|&minutes| minutes < 60)?;
@@ -143,7 +41,7 @@ fn clock(text: &str) -> Option<Ticks> {
 }
 
 /// A date, then perhaps a time of day and a zone. `text` is in lower case.
-fn date_time(text: &str) -> Option<Moment> {
+pub(super) fn date_time(text: &str) -> Option<Moment> {
     // RFC 9557 puts the zone's name in brackets after the offset, which says enough.
     let text = text.split_once('[').map_or(text, |(text, _)| text);
     let (date, time, offset) = match text.find(':') {
@@ -169,7 +67,7 @@ fn date_time(text: &str) -> Option<Moment> {
 }
 
 /// The time since midnight, and the zone's offset if there is one.
-fn time_of_day(text: &str) -> Option<(Ticks, Option<Ticks>)> {
+pub(super) fn time_of_day(text: &str) -> Option<(Ticks, Option<Ticks>)> {
     const HALF_DAY: Ticks = 12 * 3600 * SECOND;
     let in_clock = |character: char| character.is_ascii_digit() || ":.,".contains(character);
     let rest = text.trim_start_matches(in_clock);

@@ -1,16 +1,22 @@
 //! Reads a trace: items that arrive and leave, in order.
 
+mod ops;
+mod rows;
+mod timeline;
+
 use std::collections::VecDeque;
+use std::time::Duration;
 
 use compact_str::{CompactString, ToCompactString, format_compact};
+pub(super) use ops::Op;
+pub use ops::OpOption;
+use rows::{Entry, Rows};
+use timeline::Step;
 
 use super::bins::Bins;
 use super::draft::Draft;
-use super::instance::missing_class_note;
-use super::items::{self, DURATION, END, ID, ItemFile, OP, RawItem, START};
+use super::items::{ItemFile, Purpose, RawItem};
 use super::scale::Extents;
-use super::table::{Row, Table};
-use super::timeline::{Step, Timeline};
 use super::{BinOptions, ReadError, ReadOptions, Source, Units};
 use crate::model::{BinType, Demand};
 
@@ -27,6 +33,9 @@ pub struct TraceEvent {
     pub id: String,
     /// The item that arrives; `None` if it leaves.
     pub item: Option<TraceItem>,
+    /// When it happens, counted from the first time in the file; `None` until there is one. It
+    /// never goes back.
+    pub time: Option<Duration>,
 }
 
 /// An arriving item, in whole numbers.
@@ -41,6 +50,8 @@ pub struct TraceItem {
     pub class_demand: Option<Box<Demand>>,
     /// What it is worth, if the row says.
     pub value: Option<u64>,
+    /// How long it is expected to stay, if the row says.
+    pub expected_stay: Option<Duration>,
 }
 
 /// The events of a trace. One with an `op` column, or with no times, is streamed; a timed one is
@@ -55,15 +66,16 @@ pub struct Trace {
     bins: Bins,
     /// The rows of a timed trace, and the order of their events.
     timed: (Vec<RawItem>, std::vec::IntoIter<Step>),
-    /// Rows that were read ahead, each with whether it is a release.
-    waiting: VecDeque<(RawItem, bool)>,
+    /// Rows that were read ahead.
+    waiting: VecDeque<Entry>,
     /// The table, while it has rows to stream.
-    table: Option<Box<Table>>,
+    table: Option<Rows>,
     /// How many of the next row's `count` events were given out.
     repeats_done: u64,
-    rows_read: u64,
     units: Units,
     notes: Vec<String>,
+    /// The notes that were taken. A file that is read twice gives each twice.
+    told: Vec<String>,
 }
 
 impl Trace {
@@ -78,14 +90,14 @@ impl Trace {
             waiting: VecDeque::new(),
             table: None,
             repeats_done: 0,
-            rows_read: 0,
             units: Units::default(),
             notes: Vec::new(),
+            told: Vec::new(),
         };
-        match ItemFile::open(source, read, bins)? {
+        match ItemFile::open(source, read, bins, Purpose::Trace)? {
             ItemFile::Table(table, bins) => {
                 (trace.file, trace.bins) = (table.name().to_owned(), *bins);
-                trace.start_table(table)?;
+                trace.start_table(Rows::new(table, trace.bins.clone(), read))?;
             }
             ItemFile::Benchmark(file, drafts) => {
                 let [draft] = <[Draft; 1]>::try_from(drafts).map_err(|drafts| {
@@ -95,85 +107,38 @@ impl Trace {
                 (trace.file, trace.bins) = (file, draft.bins);
                 let numbered = draft.items.into_iter().zip(1_u64..);
                 let with_id = |(item, id): (_, u64)| RawItem { id: id.to_compact_string(), ..item };
-                trace.waiting = numbered.map(with_id).map(|item| (item, false)).collect();
+                let arrival = |item| Entry { item, leaves: false, time: None };
+                trace.waiting = numbered.map(with_id).map(arrival).collect();
             }
         }
         Ok(trace)
     }
 
     /// Reads until it is clear whether the rows are timed, and to the end if they are.
-    fn start_table(&mut self, mut table: Box<Table>) -> Result<(), ReadError> {
-        let mut timeline = Timeline::default();
-        let is_timed = |table: &Table| !table.has(OP) && (table.has(START) || table.has(END));
-        loop {
-            let undecided =
-                table.may_gain_columns() && !table.has(OP) && self.waiting.len() < LOOKAHEAD_ROWS;
-            if !is_timed(&table) && !undecided {
-                if !table.may_gain_columns() {
-                    self.inspect_columns(&table)?;
-                }
-                self.table = Some(table);
+    fn start_table(&mut self, mut rows: Rows) -> Result<(), ReadError> {
+        while rows.is_timed() || (rows.is_undecided() && self.waiting.len() < LOOKAHEAD_ROWS) {
+            let Some(entry) = rows.next()? else {
+                let steps = rows.finish(&mut self.notes)?.into_iter();
+                self.timed = (self.waiting.drain(..).map(|entry| entry.item).collect(), steps);
+                self.waiting.shrink_to_fit();
                 return Ok(());
-            }
-            let Some(row) = table.next_row()? else { break };
-            if !row.has(OP) {
-                timeline.push(&row)?;
-            }
-            let entry = self.read_row(&row)?;
+            };
             self.waiting.push_back(entry);
         }
-        self.inspect_columns(&table)?;
-        self.notes.extend(table.note());
-        let steps = timeline.into_steps(self.options.0.date_order, &self.file, &mut self.notes)?;
-        self.timed = (self.waiting.drain(..).map(|(item, _)| item).collect(), steps.into_iter());
-        self.waiting.shrink_to_fit();
+        rows.start_streaming()?;
+        self.table = Some(rows);
         Ok(())
-    }
-
-    fn inspect_columns(&mut self, table: &Table) -> Result<(), ReadError> {
-        items::require_resource_columns(table, &self.bins.resources)?;
-        self.notes.extend(missing_class_note(table, &self.bins));
-        if !table.has(OP) && !table.has(START) && table.has(DURATION) {
-            let fix = "name the one that holds it with --column start=HEADER";
-            let cause = format!("there is a duration, but no column is called \"start\"; {fix}");
-            return Err(ReadError::new(&self.file, None, cause));
-        }
-        Ok(())
-    }
-
-    fn read_row(&mut self, row: &Row) -> Result<(RawItem, bool), ReadError> {
-        let leaves = is_release(row)?;
-        let mut item = match leaves {
-            true => RawItem::read_id(row)?,
-            false => RawItem::read(row, self.bins.resources.len())?,
-        };
-        self.rows_read += 1;
-        if item.id.is_empty() {
-            if leaves || row.has(ID) {
-                return Err(row.empty(ID));
-            }
-            item.id = self.rows_read.to_compact_string();
-        }
-        Ok((item, leaves))
     }
 
     /// Streams one more row into `waiting`, and tells whether there was one.
     fn read_ahead(&mut self) -> Result<bool, ReadError> {
-        let Some(mut table) = self.table.take() else { return Ok(false) };
-        let Some(row) = table.next_row()? else {
-            if table.may_gain_columns() {
-                self.inspect_columns(&table)?;
-            }
-            self.notes.extend(table.note());
-            return Ok(false);
-        };
-        if !row.has(OP) && (row.has(START) || row.has(END)) {
-            return Err(row.error("the first time comes too late; give the first row a \"start\""));
+        let Some(rows) = &mut self.table else { return Ok(false) };
+        if let Some(entry) = rows.next().inspect_err(|_| self.table = None)? {
+            self.waiting.push_back(entry);
+            return Ok(true);
         }
-        let entry = self.read_row(&row)?;
-        self.waiting.push_back(entry);
-        self.table = Some(table);
-        Ok(true)
+        self.table.take().map(|rows| rows.finish(&mut self.notes)).transpose()?;
+        Ok(false)
     }
 
     /// Looks through the numbers to choose the [`units`](Self::units), before the first event is
@@ -220,13 +185,14 @@ impl Trace {
             Some(source) => {
                 let mut twin = Self::open(source, &self.options.0, &self.options.1)?;
                 while !twin.waiting.is_empty() || twin.read_ahead()? {
-                    twin.waiting.drain(..).for_each(|(item, _)| include(&item));
+                    twin.waiting.drain(..).for_each(|entry| include(&entry.item));
                 }
+                self.notes.append(&mut twin.notes);
                 true
             }
             None => {
                 while self.waiting.len() < lookahead_rows && self.read_ahead()? {}
-                self.waiting.iter().for_each(|(item, _)| include(item));
+                self.waiting.iter().for_each(|entry| include(&entry.item));
                 let (rows, steps) = &self.timed;
                 steps.as_slice().iter().for_each(|step| include(&rows[step.row]));
                 self.table.is_none()
@@ -257,7 +223,18 @@ impl Trace {
 
     /// Takes what the user should know about how the file has been read so far.
     pub fn take_notes(&mut self) -> Vec<String> {
-        std::mem::take(&mut self.notes)
+        if let Some(rows) =
+            self.table.as_mut().filter(|_| self.told.is_empty() && self.notes.is_empty())
+        {
+            self.notes = rows.column_notes();
+        }
+        let mut notes = std::mem::take(&mut self.notes);
+        notes.retain(|note| {
+            let is_new = !self.told.contains(note);
+            self.told.extend(is_new.then(|| note.clone()));
+            is_new
+        });
+        notes
     }
 
     fn next_event(&mut self) -> Result<Option<TraceEvent>, ReadError> {
@@ -266,11 +243,11 @@ impl Trace {
                 return Ok(None);
             }
             let step = self.timed.1.as_slice().first();
-            let (item, leaves) = match step {
-                Some(step) => (&self.timed.0[step.row], step.leaves),
-                None => (&self.waiting[0].0, self.waiting[0].1),
+            let (item, leaves, time) = match step {
+                Some(step) => (&self.timed.0[step.row], step.leaves, step.time),
+                None => (&self.waiting[0].item, self.waiting[0].leaves, self.waiting[0].time),
             };
-            let event = (self.repeats_done < item.count).then(|| self.event(item, leaves));
+            let event = (self.repeats_done < item.count).then(|| self.event(item, leaves, time));
             self.repeats_done += 1;
             if self.repeats_done >= item.count {
                 self.repeats_done = 0;
@@ -283,7 +260,12 @@ impl Trace {
         }
     }
 
-    fn event(&self, item: &RawItem, leaves: bool) -> Result<TraceEvent, ReadError> {
+    fn event(
+        &self,
+        item: &RawItem,
+        leaves: bool,
+        time: Option<Duration>,
+    ) -> Result<TraceEvent, ReadError> {
         let id: CompactString = match item.count {
             1 => item.id.clone(),
             _ => format_compact!("{}#{}", item.id, self.repeats_done + 1),
@@ -294,7 +276,7 @@ impl Trace {
             let hint = if cause.contains("finer") { format!("; {fix}") } else { String::new() };
             ReadError::new(&self.file, Some(item.line), cause + &hint)
         })?;
-        Ok(TraceEvent { line: item.line, id: id.into(), item: scaled })
+        Ok(TraceEvent { line: item.line, id: id.into(), item: scaled, time })
     }
 }
 
@@ -305,6 +287,7 @@ fn scaled(item: &RawItem, units: &Units, names: &[String]) -> Result<TraceItem, 
         demand: item.demand.scaled(units, names)?,
         class_demand: class_demand.transpose()?.map(Box::new),
         value: item.scaled_value(units)?,
+        expected_stay: item.expected_stay,
     })
 }
 
@@ -313,13 +296,5 @@ impl Iterator for Trace {
 
     fn next(&mut self) -> Option<Self::Item> {
         self.next_event().transpose()
-    }
-}
-
-pub(super) fn is_release(row: &Row) -> Result<bool, ReadError> {
-    match row.text(OP).trim() {
-        op if op.is_empty() || op.eq_ignore_ascii_case("place") => Ok(false),
-        op if op.eq_ignore_ascii_case("release") => Ok(true),
-        _ => Err(row.invalid(OP, "is not \"place\" or \"release\"")),
     }
 }
