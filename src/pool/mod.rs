@@ -201,6 +201,7 @@ impl Pool {
     }
 
     /// Gives every new item this refusal until it is taken back. All other commands work.
+    #[allow(dead_code)]
     pub(crate) fn set_growth_limit(&mut self, refusal: Option<Refusal>) {
         self.growth_limit = refusal;
     }
@@ -287,6 +288,7 @@ impl Pool {
     }
 
     /// Sets the time and does nothing else, so that waiting renewals can come before expiries.
+    #[allow(dead_code)]
     pub(crate) fn set_time(&mut self, now_ms: u64) {
         self.state.set_time(now_ms);
     }
@@ -324,6 +326,7 @@ impl Pool {
 
     /// Raises the revision without an event, so that no watcher takes this pool for an earlier one
     /// of its name. Events not yet taken are lost: a snapshot must follow.
+    #[allow(dead_code)]
     pub(crate) fn skip_to(&mut self, revision: u64) {
         self.state.skip_to(revision);
         self.recorder = self.recorder.take().map(|_| Recorder::after(self.state.revision()));
