@@ -22,6 +22,7 @@ mod backup;
 pub(crate) mod bytes;
 pub(crate) mod calls;
 pub(crate) mod error;
+pub(crate) mod labels;
 pub(crate) mod link;
 mod pack;
 pub(crate) mod retry;

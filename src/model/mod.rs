@@ -8,5 +8,5 @@ mod solution;
 pub use check::Violation;
 pub(crate) use instance::ALTERNATIVES_MAX;
 pub use instance::{Class, Instance, InstanceBuilder, InstanceError, ItemGroup};
-pub use shape::{BinType, Demand, RESOURCES_MAX, Resources, Shape, Shelves};
+pub use shape::{BinType, Demand, Labels, RESOURCES_MAX, Resources, Shape, Shelves};
 pub use solution::{Pattern, Solution};

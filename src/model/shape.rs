@@ -1,5 +1,6 @@
 //! What a bin offers and what an item or a class takes of it.
 
+use std::collections::BTreeMap;
 use std::ops::{Index, IndexMut};
 
 use serde::{Deserialize, Serialize};
@@ -146,6 +147,9 @@ impl Shelves {
     }
 }
 
+/// What an operator says of a bin, such as its rack or its region: a value for each key.
+pub type Labels = BTreeMap<String, String>;
+
 /// A kind of bin that can be opened.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -158,12 +162,15 @@ pub struct BinType {
     pub cost: u64,
     /// The most bins of this type; `None` for no limit.
     pub limit: Option<u64>,
+    /// The labels of each such bin. Pools use them; the offline solvers do not.
+    #[serde(default)]
+    pub labels: Labels,
 }
 
 impl BinType {
     /// A type that costs 1 and has no limit on its number.
     pub fn new(name: impl Into<String>, shape: Shape) -> Self {
-        Self { name: name.into(), shape, cost: 1, limit: None }
+        Self { name: name.into(), shape, cost: 1, limit: None, labels: Labels::new() }
     }
 
     /// The same type at another cost.
@@ -175,6 +182,12 @@ impl BinType {
     /// The same type with a limit on its number.
     pub fn with_limit(mut self, limit: Option<u64>) -> Self {
         self.limit = limit;
+        self
+    }
+
+    /// The same type with labels.
+    pub fn with_labels(mut self, labels: Labels) -> Self {
+        self.labels = labels;
         self
     }
 }

@@ -5,7 +5,7 @@ use super::fit::Fit;
 use super::index::{Room, VectorRoom};
 use super::rule::Rule;
 use super::scanning::Scanning;
-use super::{BinKey, ClassKey, Need, Opening, Packing, Policy, RuleSettings};
+use super::{BinKey, ClassKey, Need, Opening, Packing, Policy, RuleSettings, Stay};
 use crate::model::{Resources, Shape};
 
 /// Chooses bins, from indexes that a [`Placer`](super::Placer) keeps in step with a packing. All of
@@ -13,34 +13,73 @@ use crate::model::{Resources, Shape};
 #[derive(Default)]
 pub(crate) struct Chooser {
     rule: Option<Box<dyn Rule>>,
+    /// What the last rule had learned, until the next one starts.
+    learned: Option<Vec<u8>>,
+    now_seconds: f64,
 }
 
 impl Chooser {
+    /// One without a rule, whose first rule will be given this.
+    pub fn recalling(learned: Option<Vec<u8>>) -> Self {
+        Self { learned, ..Self::default() }
+    }
+
     /// Builds a rule that has not been told of any bin.
     pub(super) fn start(&mut self, packing: &Packing, settings: &RuleSettings) {
         // Either kind of room gives the same decisions. The right one gives them sooner.
         let limits = |shape: Shape| shape.resources != Resources::UNLIMITED;
         let limits_resources = limits(settings.largest)
             || packing.accepting_bins().any(|(_, bin)| limits(bin.shape()));
-        self.rule = Some(if limits_resources {
+        self.stop();
+        let rule = self.rule.insert(if limits_resources {
             new_rule::<VectorRoom>(packing, settings)
         } else {
             new_rule::<u64>(packing, settings)
         });
+        rule.advance(packing, self.now_seconds);
+        self.learned.take().inspect(|learned| rule.recall(packing, learned));
     }
 
     /// Drops the rule, for changes that it need not follow one by one.
     pub fn stop(&mut self) {
-        self.rule = None;
+        if let Some(rule) = self.rule.take() {
+            self.learned = rule.learned();
+        }
     }
 
     pub fn has_rule(&self) -> bool {
         self.rule.is_some()
     }
 
-    /// From now on the key stands for a new class.
-    pub fn begin_class(&mut self, class: ClassKey) {
-        self.tell(|rule| rule.class_began(class));
+    pub fn learned(&self) -> Option<Vec<u8>> {
+        self.rule.as_ref()?.learned()
+    }
+
+    pub fn forecast_bins(&self) -> Option<f64> {
+        self.rule.as_ref()?.forecast_bins()
+    }
+
+    pub fn advance(&mut self, packing: &Packing, now_seconds: f64) {
+        self.now_seconds = now_seconds;
+        self.tell(|rule| rule.advance(packing, now_seconds));
+    }
+
+    /// From now on the key stands for the class whose name has this hash.
+    pub fn begin_class(&mut self, class: ClassKey, hash: u64) {
+        self.tell(|rule| {
+            rule.class_began(class);
+            rule.class_named(class, hash);
+        });
+    }
+
+    #[inline]
+    pub fn item_entered(&mut self, packing: &Packing, stay: Stay) {
+        self.tell(|rule| rule.item_entered(packing, stay));
+    }
+
+    #[inline]
+    pub fn item_left(&mut self, packing: &Packing, stay: Stay, for_good: bool) {
+        self.tell(|rule| rule.item_left(packing, stay, for_good));
     }
 
     pub fn observe(&mut self, packing: &Packing, need: Need) {

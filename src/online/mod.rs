@@ -10,6 +10,7 @@
 mod adaptive;
 mod chooser;
 mod fit;
+mod hash;
 mod index;
 mod packing;
 mod placer;
@@ -22,9 +23,10 @@ mod tests;
 
 pub(crate) use crate::forest::grown;
 pub(crate) use chooser::Chooser;
+pub(crate) use hash::stable_hash;
 pub(crate) use packing::{Bin, BinKey, ClassKey, CopyKey, Limit, Need, Packing};
 pub(crate) use placer::Placer;
 pub use policy::{Policy, UnknownPolicy};
-pub(crate) use rule::{Opening, RuleSettings};
+pub(crate) use rule::{Opening, RuleSettings, Stay};
 #[doc(hidden)]
 pub use simulator::{Simulator, Ticket};

@@ -35,12 +35,15 @@ pub(crate) struct Need<'a> {
     pub class: ClassKey,
     pub size: u64,
     pub resources: Option<&'a Resources>,
+    /// How long the item says that it will stay; 0 if it does not say.
+    #[allow(dead_code)]
+    pub expected_seconds: u32,
 }
 
 impl Need<'_> {
     /// What a copy without items asks.
-    pub fn of_copy(class: ClassKey) -> Self {
-        Self { class, size: 0, resources: None }
+    pub const fn of_copy(class: ClassKey) -> Self {
+        Self { class, size: 0, resources: None, expected_seconds: 0 }
     }
 
     pub fn demand(&self) -> Demand {

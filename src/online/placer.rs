@@ -21,7 +21,17 @@ impl<'a> Placer<'a> {
 
     /// Builds the policy and its indexes from the packing as it stands.
     pub fn start_rule(&mut self, settings: &RuleSettings) {
+        self.start_rule_with(settings, std::iter::empty());
+    }
+
+    /// [`start_rule`](Self::start_rule), given each class with the hash of its name.
+    pub fn start_rule_with(
+        &mut self,
+        settings: &RuleSettings,
+        classes: impl Iterator<Item = (ClassKey, u64)>,
+    ) {
         self.chooser.start(self.packing, settings);
+        self.chooser.tell(|rule| classes.for_each(|(class, hash)| rule.class_named(class, hash)));
         let mut bins: Vec<_> =
             self.packing.accepting_bins().map(|(key, bin)| (bin.order, key)).collect();
         bins.sort_unstable();

@@ -27,6 +27,11 @@ pub enum Policy {
     /// Learns how popular the classes are and which sizes come, and places for what it expects.
     #[default]
     Adaptive,
+    /// Consistent hashing with bounded loads: the first bin, in its class's order, that is not
+    /// loaded too far above the mean.
+    Hash,
+    /// The bin with the least share of its capacity in use.
+    LeastLoaded,
 }
 
 impl Policy {
@@ -40,6 +45,8 @@ impl Policy {
         Self::BoundedFirstFit,
         Self::BoundedBestFit,
         Self::Harmonic,
+        Self::Hash,
+        Self::LeastLoaded,
     ];
 
     /// The name used in flags, config files and metrics.
@@ -53,6 +60,8 @@ impl Policy {
             Self::BoundedBestFit => "bounded-best-fit",
             Self::Harmonic => "harmonic",
             Self::Adaptive => "adaptive",
+            Self::Hash => "hash",
+            Self::LeastLoaded => "least-loaded",
         }
     }
 

@@ -60,9 +60,26 @@ pub(crate) struct Change {
     pub whole_copy: bool,
 }
 
-/// A policy with its indexes. All its state is a cache: after a restart it is built anew and told
-/// of each accepting bin, in the order of opening.
+/// An item in a bin, as it enters or leaves.
+#[derive(Clone, Copy, Debug)]
+#[allow(dead_code)]
+pub(crate) struct Stay {
+    pub bin: BinKey,
+    pub class: ClassKey,
+    pub size: u64,
+    /// The time since it came to the pool.
+    pub age_seconds: f64,
+    /// How long it said that it would stay; 0 if it did not say.
+    pub expected_seconds: u32,
+}
+
+/// A policy with its indexes. All its state is a cache. After a restart it is built anew, and is
+/// told in this order: the time, what it had learned, the classes' names, each accepting bin in the
+/// order of opening, and each item.
 pub(crate) trait Rule: Send {
+    /// The time is now this, in seconds since the Unix epoch or a trace's start. It never goes back.
+    fn advance(&mut self, _packing: &Packing, _now_seconds: f64) {}
+
     /// An item arrived and is about to be placed. Dry runs and moves do not call this.
     fn observe(&mut self, _packing: &Packing, _need: Need) {}
 
@@ -94,4 +111,28 @@ pub(crate) trait Rule: Send {
 
     /// The key now stands for a new class, which has no copies.
     fn class_began(&mut self, _class: ClassKey) {}
+
+    /// The key stands for the class whose name has this hash, which outlasts the key.
+    fn class_named(&mut self, _class: ClassKey, _hash: u64) {}
+
+    /// An item came to a bin, new or by a move. The packing already shows it.
+    fn item_entered(&mut self, _packing: &Packing, _stay: Stay) {}
+
+    /// An item left its bin: `for_good` if it was released or expired, and did not move or get
+    /// lost. The packing already shows it.
+    fn item_left(&mut self, _packing: &Packing, _stay: Stay, _for_good: bool) {}
+
+    /// What is worth knowing after a restart, in a bounded number of bytes.
+    fn learned(&self) -> Option<Vec<u8>> {
+        None
+    }
+
+    /// Takes what a rule had learned. It may be another policy's or another release's, or be
+    /// damaged, and is then ignored.
+    fn recall(&mut self, _packing: &Packing, _learned: &[u8]) {}
+
+    /// How many bins it expects to be needed soon.
+    fn forecast_bins(&self) -> Option<f64> {
+        None
+    }
 }

@@ -57,7 +57,7 @@ impl Simulator {
         size: u64,
         resources: Option<&Resources>,
     ) -> Option<Ticket> {
-        let need = Need { class: ClassKey(class), size, resources };
+        let need = Need { class: ClassKey(class), size, resources, expected_seconds: 0 };
         self.begin_class(need.class);
         self.place_or_open(need, None)
     }
@@ -70,7 +70,7 @@ impl Simulator {
             self.classes_begun = self.classes_begun.max(class.0);
             self.placer().reserve_class(class);
             self.placer().set_class_demand(class, &Demand::ZERO);
-            self.chooser.begin_class(class);
+            self.chooser.begin_class(class, class.0.into());
         }
     }
 
@@ -113,7 +113,7 @@ impl Simulator {
     pub fn release(&mut self, ticket: Ticket, size: u64, resources: Option<&Resources>) {
         let copy = self.packing.copy(ticket.0);
         let (bin, class) = (copy.bin, copy.class);
-        self.placer().remove(ticket.0, Need { class, size, resources });
+        self.placer().remove(ticket.0, Need { class, size, resources, expected_seconds: 0 });
         if self.packing.bin(bin).items == 0 {
             self.placer().set_accepting(bin, false);
             self.bins_in_use -= 1;

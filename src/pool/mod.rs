@@ -34,17 +34,19 @@ pub use planning::{Assessment, DrainInput, PlanInput};
 pub(crate) use state::prefetch::PREFETCHED_MAX;
 pub use state::{Reader, View};
 pub use types::{
-    Arrival, BestKnown, BinInfo, BinState, CatalogueEntry, ClassInfo, CopyInfo, Counters,
-    Departure, Drain, DropCause, Event, Explanation, Failover, Hold, ID_BYTES_MAX, Item,
-    ItemFilter, ItemInfo, Mode, MoveCause, MoveState, NAME_BYTES_MAX, Name, Opened, Placement,
-    Plan, PlanKind, PlanState, PlannedMove, PoolConfig, PoolError, RESOURCES_MAX, Refusal,
-    RefusalReason, ReleaseCause, ReoptimizeConfig, Resized, Run, Stats, Step, Trigger,
+    Arrival, BestKnown, BinInfo, BinState, BinTags, CatalogueEntry, ClassInfo, CopyInfo, Counters,
+    Departure, Drain, DropCause, Event, Explanation, Failover, Format, Gain, Hold, ID_BYTES_MAX,
+    Item, ItemFilter, ItemInfo, LabelRule, LabelRules, Mode, MoveCause, MoveState, NAME_BYTES_MAX,
+    Name, NamedBin, Objective, Opened, Placement, Plan, PlanKind, PlanState, PlannedCopy,
+    PlannedMove, PoolConfig, PoolError, RESOURCES_MAX, Refusal, RefusalReason, ReleaseCause,
+    ReoptimizeConfig, Resized, Run, Stats, Step, Trigger,
 };
 
 use crate::online::Chooser;
 use decide::choice::{self, Class};
 use decide::items::{self, Admission};
-use journal::Recorder;
+use decide::yielding;
+use journal::{Recorder, Restored};
 use planning::Planning;
 use state::{Change, ItemKey, NameHash, State};
 
@@ -68,7 +70,7 @@ pub struct Pool {
 /// A pool that is being rebuilt from a snapshot and the events after it.
 ///
 /// Its clock stands at 0, so every lease and every move in flight gets its whole time again.
-pub struct Recovery(State);
+pub struct Recovery(Restored);
 
 impl Recovery {
     /// Begins with the chunks that [`View::into_chunks`] gave.
@@ -85,7 +87,7 @@ impl Recovery {
 
     /// The pool, ready for commands.
     pub fn finish(self) -> Pool {
-        Pool::start(self.0)
+        Pool::start(self.0.state, Chooser::recalling(self.0.learned))
     }
 }
 
@@ -93,11 +95,11 @@ impl Pool {
     /// An empty pool.
     pub fn new(config: PoolConfig) -> Result<Self, PoolError> {
         config.validate()?;
-        Ok(Self::start(State::new(config)))
+        Ok(Self::start(State::new(config), Chooser::default()))
     }
 
-    fn start(state: State) -> Self {
-        let (chooser, planning, counters) = Default::default();
+    fn start(state: State, chooser: Chooser) -> Self {
+        let (planning, counters) = Default::default();
         let mut pool =
             Self { state, chooser, planning, counters, recorder: None, growth_limit: None };
         pool.follow_fleet();
@@ -155,7 +157,10 @@ impl Pool {
     /// name, from the type given or else the first.
     pub fn adopt(&mut self, item: Item, bin: &str, bin_type: &str) -> Result<Placement, Refusal> {
         let choose = |pool: &mut Self, item: &Item| {
-            items::import(&pool.state, &mut pool.chooser, item, bin, bin_type)
+            pool.insist(
+                |state, chooser| items::import(state, chooser, item, bin, bin_type),
+                |state, chooser| items::concession_to_import(state, chooser, item, bin),
+            )
         };
         let placed = self.admit(item, choose).and_then(|placement| match &placement.bin {
             actual if actual == bin => Ok(placement),
@@ -196,8 +201,42 @@ impl Pool {
             chooser.observe(state.packing(), item.need(own.key));
         }
         planning.note_arrival(state);
-        choice::for_item(state, chooser, item, own)
-            .ok_or_else(|| decide::refusal::for_room(state, item.need(own.key)))
+        match choice::for_item(state, chooser, item, own) {
+            Some(choice) => Ok(choice),
+            None => self.choose_despite_plans(item, own),
+        }
+    }
+
+    #[cold]
+    fn choose_despite_plans(
+        &mut self,
+        item: &Item,
+        mut own: Class,
+    ) -> Result<choice::Choice, Refusal> {
+        while let Some(concession) = yielding::for_item(&self.state, &mut self.chooser, item) {
+            self.commit_any(concession.change);
+            own = Class::named(&self.state, &mut self.chooser, &item.class);
+            if let Some(choice) = choice::for_item(&self.state, &mut self.chooser, item, own) {
+                return Ok(choice);
+            }
+        }
+        Err(decide::refusal::for_room(&self.state, item.need(own.key)))
+    }
+
+    /// Decides, and for as long as that finds no room, lets a plan give something up.
+    fn insist<T>(
+        &mut self,
+        decide: impl Fn(&State, &mut Chooser) -> Result<T, Refusal>,
+        concede: impl Fn(&State, &mut Chooser) -> Option<Change>,
+    ) -> Result<T, Refusal> {
+        loop {
+            let refusal = match decide(&self.state, &mut self.chooser) {
+                Err(refusal) if refusal.reason == RefusalReason::NoRoom => refusal,
+                decided => return decided,
+            };
+            let change = concede(&self.state, &mut self.chooser).ok_or(refusal)?;
+            self.commit_any(change);
+        }
     }
 
     /// Gives every new item this refusal until it is taken back. All other commands work.
@@ -245,7 +284,10 @@ impl Pool {
                 source: None,
             });
         }
-        let change = items::resize(&self.state, &mut self.chooser, item, size, allow_move)?;
+        let change = self.insist(
+            |state, chooser| items::resize(state, chooser, item, size, allow_move),
+            |state, _| items::concession_to_resize(state, item, size, allow_move),
+        )?;
         let (arrival, source) = match self.commit_any(change) {
             Event::Resized { bin, dropped, .. } => {
                 (Arrival { bin, dropped, ..Arrival::default() }, None)
@@ -274,8 +316,12 @@ impl Pool {
     /// Sets the time, in milliseconds since the pool was made, and does a bounded amount of what
     /// is due: expiring items, timing moves out, and starting the moves of a running plan.
     pub fn advance(&mut self, now_ms: u64) {
-        self.state.set_time(now_ms);
-        let now_ms = self.state.now_ms();
+        self.set_time(now_ms);
+        self.do_due(self.state.now_ms());
+    }
+
+    /// The second half of [`advance`](Self::advance), for what was due by a time that has come.
+    pub(crate) fn do_due(&mut self, now_ms: u64) {
         for _ in 0..EXPIRIES_PER_STEP {
             let Some(item) = self.state.items().leases().due(now_ms) else { break };
             self.remove(item, self.state.items().hash_of(item), ReleaseCause::Expired);
@@ -288,9 +334,29 @@ impl Pool {
     }
 
     /// Sets the time and does nothing else, so that waiting renewals can come before expiries.
-    #[allow(dead_code)]
     pub(crate) fn set_time(&mut self, now_ms: u64) {
-        self.state.set_time(now_ms);
+        self.state.set_time(now_ms, &mut self.chooser);
+    }
+
+    /// Says when the clock of [`advance`](Self::advance) was 0, in milliseconds since the Unix
+    /// epoch. Call it once, before that clock starts: items' ages and the time of day then stay
+    /// right across a restart. Without it, a recovered pool goes on from its latest arrival.
+    pub fn set_epoch_ms(&mut self, epoch_ms: u64) {
+        self.state.set_epoch(epoch_ms);
+        self.set_time(0);
+    }
+
+    /// Writes events and snapshots in this format from now on, and refuses what it cannot hold.
+    /// Going back to an older one scans the pool, and fails if a newer feature is in use.
+    pub fn set_format(&mut self, format: Format) -> Result<(), PoolError> {
+        if format < self.state.format()
+            && let Some(feature) = self.read().beyond(format).first()
+        {
+            return Err(PoolError::Conflict(types::format::needs_format_2(feature)));
+        }
+        self.state.set_format(format);
+        self.recorder.iter_mut().for_each(|recorder| recorder.set_format(format));
+        Ok(())
     }
 
     /// When [`advance`](Self::advance) next has something to do.
@@ -302,12 +368,15 @@ impl Pool {
 
     /// From now on, keeps each event until [`take_events`](Self::take_events).
     pub fn record_events(&mut self) {
-        self.recorder.get_or_insert_with(|| Recorder::after(self.state.revision()));
+        self.recorder
+            .get_or_insert_with(|| Recorder::after(self.state.revision(), self.state.format()));
     }
 
     /// The events since the last call, if there were any.
     pub fn take_events(&mut self) -> Option<EventBatch> {
-        self.recorder.as_mut()?.take()
+        let recorder = self.recorder.as_mut()?;
+        recorder.add_learned(self.state.now_ms(), || self.chooser.learned());
+        recorder.take()
     }
 
     /// The pool's settings.
@@ -329,14 +398,18 @@ impl Pool {
     #[allow(dead_code)]
     pub(crate) fn skip_to(&mut self, revision: u64) {
         self.state.skip_to(revision);
-        self.recorder = self.recorder.take().map(|_| Recorder::after(self.state.revision()));
+        self.recorder = self
+            .recorder
+            .take()
+            .map(|_| Recorder::after(self.state.revision(), self.state.format()));
     }
 
     /// The bins in use, the bounds and the counters. This takes constant time.
     pub fn stats(&self) -> Stats {
         let proof = &self.planning.proof;
         let (best_known, counters) = (proof.best_known(), self.counters.clone());
-        Stats { best_known, counters, ..self.state.stats(proof.bound(&self.state)) }
+        let forecast_bins = self.chooser.forecast_bins();
+        Stats { best_known, counters, forecast_bins, ..self.state.stats(proof.bound(&self.state)) }
     }
 
     /// About how much memory the pool's contents take. This takes constant time.
@@ -357,7 +430,9 @@ impl Pool {
 
     /// The pool as it is now, to list or to store on another thread.
     pub fn view(&self) -> View {
-        View::of(&self.state)
+        let mut view = View::of(&self.state);
+        view.learned = self.chooser.learned();
+        view
     }
 
     /// A view that may be kept for long: it shares no items, so the writer need not copy any.
@@ -378,6 +453,11 @@ impl Pool {
     /// The bin with this name.
     pub fn bin_info(&self, name: &str) -> Option<BinInfo> {
         Some(self.read().bin(self.state.bins().find(name)?, true))
+    }
+
+    /// The address and labels of the bin with this name.
+    pub fn bin_tags(&self, name: &str) -> Option<&Arc<BinTags>> {
+        Some(&self.state.bins()[self.state.bins().find(name)?].tags)
     }
 
     /// The class with this name.

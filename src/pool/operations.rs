@@ -7,7 +7,7 @@ use super::decide::moves::{self, Walk};
 use super::decide::{catalogue, fleet, items, settings};
 use super::state::{Change, State};
 use super::{
-    Assessment, BinState, CatalogueEntry, DrainInput, Event, Failover, MOVES_PER_STEP, MoveCause,
+    Assessment, BinState, CatalogueEntry, DrainInput, Event, Failover, MOVES_PER_STEP, NamedBin,
     Plan, PlanInput, PlanState, PlannedMove, Pool, PoolConfig, PoolError, ReleaseCause, Run,
     Trigger,
 };
@@ -23,13 +23,23 @@ impl Pool {
     }
 
     /// Adds named bins or changes them, each given as its name, shape and cost. They take effect in
-    /// order, and those before an error stand.
+    /// order, and those before an error stand. A bin keeps its address and labels.
     pub fn put_bins<N: AsRef<str>>(
         &mut self,
         bins: impl IntoIterator<Item = (N, Shape, u64)>,
     ) -> Result<(), PoolError> {
         self.change_fleet(bins, |state, (name, shape, cost)| {
-            fleet::put_bin(state, name.as_ref(), shape, cost)
+            fleet::put_bin(state, name.as_ref(), shape, cost, None)
+        })
+    }
+
+    /// [`put_bins`](Self::put_bins), with each bin's address and labels.
+    pub fn put_named_bins(
+        &mut self,
+        bins: impl IntoIterator<Item = NamedBin>,
+    ) -> Result<(), PoolError> {
+        self.change_fleet(bins, |state, NamedBin { name, shape, cost, tags }| {
+            fleet::put_bin(state, &name, shape, cost, Some(tags))
         })
     }
 
@@ -84,18 +94,17 @@ impl Pool {
         let mut events: Vec<_> = ends.map(|change| self.commit_any(change)).collect();
         let mut lost = Vec::new();
         for item in fleet::items_to_rescue(&self.state, &failed) {
-            let size = self.state.items()[item].size;
-            match items::relocation(
-                &self.state,
-                &mut self.chooser,
-                item,
-                size,
-                MoveCause::BinFailed,
-            ) {
-                Ok(change) => events.push(self.commit_any(change)),
-                Err(_) => {
+            loop {
+                let Some(change) = items::rescue(&self.state, &mut self.chooser, item) else {
                     lost.push(self.state.items()[item].id.clone());
                     self.remove(item, self.state.items().hash_of(item), ReleaseCause::BinFailed);
+                    break;
+                };
+                let event = self.commit_any(change);
+                let has_moved = matches!(event, Event::Moved { .. });
+                events.push(event);
+                if has_moved {
+                    break;
                 }
             }
         }
@@ -191,7 +200,8 @@ impl Pool {
     }
 
     fn known_plan(&self, id: &str) -> Result<Run, PoolError> {
-        let message = "there is no such plan; a later run may have replaced it";
+        let message =
+            "there is no such plan; a later run may have found it no longer worth running";
         self.plan(Some(id)).ok_or_else(|| PoolError::NotFound(message.to_owned()))
     }
 

@@ -5,6 +5,7 @@ use clap::{Args, Subcommand};
 
 use super::import::File;
 use super::output::{count, escape, joined, record, row, table, word};
+use super::rules::{label, show_labels};
 use super::{Remote, amount, class, export, plan};
 use crate::proto::*;
 
@@ -21,7 +22,7 @@ pub(in crate::cli) enum Action {
         /// The bin
         name: String,
     },
-    /// Add named bins, or replace their shape and cost
+    /// Add named bins, or replace their shape, cost, url and labels
     Put {
         #[command(flatten)]
         bins: Names,
@@ -37,6 +38,12 @@ pub(in crate::cli) enum Action {
         /// What a bin costs while in use
         #[arg(long, value_name = "N", default_value_t = 1)]
         cost: u64,
+        /// Where players and proxies reach it, such as http://10.0.0.7:8080
+        #[arg(long, value_name = "URL")]
+        url: Option<String>,
+        /// A label, such as rack=r1
+        #[arg(long = "label", value_name = "KEY=VALUE", value_parser = label)]
+        labels: Vec<(String, String)>,
     },
     /// Put the bins of a table: name, capacity, and if wanted classes, cost and each resource
     Import(File),
@@ -81,11 +88,12 @@ pub(super) async fn run(action: Action, remote: &Remote) -> Result<()> {
             let text = |got: &GetBinResponse| describe(&got.bin.clone().unwrap_or_default());
             remote.ask(GetBinRequest { pool, name }, text).await.map(drop)
         }
-        Action::Put { bins, capacity, classes, resources, cost } => {
+        Action::Put { bins, capacity, classes, resources, cost, url, labels } => {
             let resources = resources.into_iter().collect();
             let shape = Some(Shape { capacity, class_slots: classes.unwrap_or(0), resources });
-            let specs =
-                bins.names.into_iter().map(|name| BinSpec { name, shape: shape.clone(), cost });
+            let (url, labels) = (url.unwrap_or_default(), labels.into_iter().collect());
+            let common = BinSpec { name: String::new(), shape, cost, url, labels };
+            let specs = bins.names.into_iter().map(|name| BinSpec { name, ..common.clone() });
             put(remote, specs.collect()).await
         }
         Action::Import(file) => put(remote, file.bins(remote).await?).await,
@@ -127,31 +135,40 @@ async fn put(remote: &Remote, bins: Vec<BinSpec>) -> Result<()> {
     remote.show(&remote.call_in_parts(bins, request).await?, |_| done)
 }
 
-const COLUMNS: [&str; 8] =
-    ["BIN", "TYPE", "STATE", ">ITEMS", ">LOAD", ">CLASSES", "RESOURCES", ">COST"];
+const COLUMNS: [&str; 10] =
+    ["BIN", "TYPE", "STATE", ">ITEMS", ">LOAD", ">CLASSES", "RESOURCES", ">COST", "LABELS", "URL"];
 
 fn cells(bin: &Bin) -> Vec<String> {
     let spec = bin.spec.clone().unwrap_or_default();
     let shape = spec.shape.unwrap_or_default();
-    let of = |used: u64, limit: Option<u64>| {
-        limit.map_or(used.to_string(), |limit| format!("{used}/{limit}"))
+    let of = |used: u64, limit: Option<u64>, idle: u64| {
+        let used = limit.map_or(used.to_string(), |limit| format!("{used}/{limit}"));
+        if idle == 0 { used } else { format!("{used} (+{idle} idle)") }
     };
     let flags = [(bin.closed, "closed"), (bin.emptying, "emptying")];
     let flags = flags.into_iter().filter(|(is_set, _)| *is_set).map(|(_, flag)| flag.to_owned());
-    let names = shape.resources.keys().chain(bin.resources_used.keys());
+    let names =
+        shape.resources.keys().chain(bin.resources_used.keys()).chain(bin.idle_resources.keys());
     let resources = names.collect::<std::collections::BTreeSet<_>>().into_iter().map(|name| {
-        let used = bin.resources_used.get(name).copied().unwrap_or(0);
-        format!("{name}={}", of(used, shape.resources.get(name).copied()))
+        let [used, idle] =
+            [&bin.resources_used, &bin.idle_resources].map(|all| *all.get(name).unwrap_or(&0));
+        format!("{name}={}", of(used, shape.resources.get(name).copied(), idle))
     });
     row![
         spec.name,
         bin.bin_type,
         joined(std::iter::once(word(bin.state().as_str_name())).chain(flags)),
         bin.items,
-        of(bin.load, Some(shape.capacity)),
-        of(bin.class_slots_used.into(), Some(shape.class_slots.into()).filter(|&slots| slots > 0)),
+        of(bin.load, Some(shape.capacity), bin.idle_load),
+        of(
+            bin.class_slots_used.into(),
+            Some(shape.class_slots.into()).filter(|&slots| slots > 0),
+            bin.idle_copies.into()
+        ),
         joined(resources),
         spec.cost,
+        show_labels(&spec.labels),
+        spec.url,
     ]
 }
 

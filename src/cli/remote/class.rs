@@ -5,6 +5,7 @@ use clap::{Args, Subcommand};
 
 use super::import::File;
 use super::output::{amounts, count, escape, facts, joined, row, table, unless_zero, word, yes};
+use super::rules::{Rules, show_rules};
 use super::{Remote, amount, export};
 use crate::proto::{self, *};
 
@@ -31,6 +32,11 @@ pub(in crate::cli) enum Action {
         /// Keep at least this many copies, on distinct named bins
         #[arg(long, value_name = "N", default_value_t = 0)]
         copies_min: u32,
+        /// Store it in at most this many bins [default: no limit]
+        #[arg(long, value_name = "N")]
+        copies_max: Option<u32>,
+        #[command(flatten)]
+        rules: Rules,
     },
     /// Put the classes of a table: class, and if wanted size, copies_min and each resource
     Import(File),
@@ -82,9 +88,13 @@ pub(super) async fn run(action: Action, remote: &Remote) -> Result<()> {
             let text = |got: &GetClassResponse| describe(&got.entry.clone().unwrap_or_default());
             remote.ask(GetClassRequest { pool, class_id: class }, text).await.map(drop)
         }
-        Action::Put { classes, size, resources, copies_min } => {
-            let resources = || resources.iter().cloned().collect();
-            let spec = |class_id| ClassSpec { class_id, size, resources: resources(), copies_min };
+        Action::Put { classes, size, resources, copies_min, copies_max, rules } => {
+            let (resources, copies_max) =
+                (resources.into_iter().collect(), copies_max.unwrap_or(0));
+            let ([require, prefer], class_id) = (rules.messages(), String::new());
+            let common =
+                ClassSpec { class_id, size, resources, copies_min, copies_max, require, prefer };
+            let spec = |class_id| ClassSpec { class_id, ..common.clone() };
             put(remote, classes.into_iter().map(spec).collect()).await
         }
         Action::Import(file) => put(remote, file.classes(remote).await?).await,
@@ -154,6 +164,9 @@ fn describe(class: &Class) -> String {
         row!["size", unless_zero(spec.size)],
         row!["resources", amounts(&spec.resources)],
         row!["copies at least", unless_zero(spec.copies_min)],
+        row!["copies at most", unless_zero(spec.copies_max)],
+        row!["requires", show_rules(&spec.require)],
+        row!["prefers", show_rules(&spec.prefer)],
     ]);
     format!("{about}\n\n{}", copies(&class.copies))
 }

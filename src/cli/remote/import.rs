@@ -36,7 +36,12 @@ impl File {
         let rows = self.read(&fields, 1, &resources, |row, resources| {
             let (capacity, class_slots) = (positive(row, 1)?, row.whole(2)?.unwrap_or(0));
             let shape = Some(Shape { capacity, class_slots, resources });
-            Ok(BinSpec { name: name(row, 0)?, shape, cost: row.whole(3)?.unwrap_or(1) })
+            Ok(BinSpec {
+                name: name(row, 0)?,
+                shape,
+                cost: row.whole(3)?.unwrap_or(1),
+                ..BinSpec::default()
+            })
         })?;
         Ok(without_lines(rows))
     }
@@ -50,7 +55,13 @@ impl File {
         let resources = config_of(remote, &remote.pool).await?.resources;
         let rows = self.read(&fields, 1, &resources, |row, resources| {
             let (size, copies_min) = (row.whole(1)?.unwrap_or(0), row.whole(2)?.unwrap_or(0));
-            Ok(ClassSpec { class_id: name(row, 0)?, size, resources, copies_min })
+            Ok(ClassSpec {
+                class_id: name(row, 0)?,
+                size,
+                resources,
+                copies_min,
+                ..ClassSpec::default()
+            })
         })?;
         Ok(without_lines(rows))
     }

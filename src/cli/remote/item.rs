@@ -7,6 +7,7 @@ use super::import::File;
 use super::output::{
     amounts, count, escape, facts, joined, placed, record, released, row, table, unless_zero, yes,
 };
+use super::rules::Rules;
 use super::{Remote, amount, export, parts};
 use crate::proto::*;
 
@@ -102,11 +103,20 @@ pub(in crate::cli) struct Attributes {
     /// Keep plans from moving it
     #[arg(long)]
     pinned: bool,
+    /// How long it expects to stay, which helps the policy and binds nobody
+    #[arg(long, value_name = "SECONDS")]
+    expected_seconds: Option<u32>,
+    #[command(flatten)]
+    rules: Rules,
 }
 
 impl Attributes {
     fn spec(self, id: String) -> Option<ItemSpec> {
+        let [require, prefer] = self.rules.messages();
         Some(ItemSpec {
+            require,
+            prefer,
+            expected_seconds: self.expected_seconds.unwrap_or(0),
             resources: self.resources.into_iter().collect(),
             alternative_class_ids: self.alternatives,
             value: self.value,

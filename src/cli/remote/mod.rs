@@ -10,6 +10,7 @@ mod item;
 mod output;
 mod plan;
 mod pool;
+mod rules;
 mod settings;
 mod watch;
 

@@ -139,6 +139,10 @@ fn describe_with(plan: &Plan, moves_max: usize) -> String {
         row!["class loads", plan.class_loads],
         row!["moves", format!("{moves_total} ({moves_done} done, {moves_dropped} dropped)")],
     ]);
+    if !plan.copies.is_empty() {
+        let rows = plan.copies.iter().map(|copy| row![copy.class_id, copy.bin]);
+        return format!("{about}\n\n{}", table(&["LOAD CLASS", "INTO BIN"], rows));
+    }
     let shown = &plan.moves[..plan.moves.len().min(moves_max)];
     let rest = match moves_total.saturating_sub(shown.len() as u64) {
         0 => String::new(),

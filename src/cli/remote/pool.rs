@@ -5,6 +5,7 @@ use clap::Subcommand;
 
 use super::Remote;
 use super::output::{amounts, facts, joined, row, table, unless_zero, word, yes};
+use super::rules::show_labels;
 use super::settings::Settings;
 use crate::proto::*;
 
@@ -114,10 +115,22 @@ fn describe(pool: &Option<Pool>) -> String {
         per_arrival,
         Some(format!("{} in flight per bin", again.moves_in_flight_per_bin())),
     ];
+    let hashes = config.shadows.iter().chain([&config.policy]).any(|policy| policy == "hash");
+    let players = || {
+        format!(
+            "size {}, released after {} s of silence",
+            config.player_size, config.player_ttl_seconds
+        )
+    };
     let settings = facts([
         row!["pool", pool.name],
         row!["policy", config.policy],
         row!["open bins at most", unless_zero(if is_bounded { config.open_bins_max } else { 0 })],
+        row!["hash load factor", joined(config.hash_load_factor.filter(|_| hashes))],
+        row!["objective", word(config.objective().as_str_name())],
+        row!["shadows", joined(&config.shadows)],
+        row!["copies spread by", config.spread_copies_by],
+        row!["players", joined((config.player_size > 0).then(players))],
         row!["resources", joined(&config.resources)],
         row!["copies stay warm", yes(config.keep_copies_warm)],
         row!["items at most", config.items_max],
@@ -137,9 +150,17 @@ fn describe(pool: &Option<Pool>) -> String {
     let types = config.bin_types.into_iter().map(|kind| {
         let (shape, limit) = (kind.shape.unwrap_or_default(), kind.limit.map(|n| n.to_string()));
         let (slots, resources) = (unless_zero(shape.class_slots), amounts(&shape.resources));
-        row![kind.name, shape.capacity, slots, resources, kind.cost, limit.unwrap_or_default()]
+        row![
+            kind.name,
+            shape.capacity,
+            slots,
+            resources,
+            kind.cost,
+            limit.unwrap_or_default(),
+            show_labels(&kind.labels)
+        ]
     });
-    let header = ["BIN TYPE", ">CAPACITY", ">CLASSES", "RESOURCES", ">COST", ">LIMIT"];
+    let header = ["BIN TYPE", ">CAPACITY", ">CLASSES", "RESOURCES", ">COST", ">LIMIT", "LABELS"];
     format!("{settings}\n\n{}", table(&header, types))
 }
 
@@ -162,11 +183,16 @@ fn statistics(stats: Option<&PoolStats>) -> String {
         row!["classes", stats.classes],
         row!["bins in use", format!("{} of {}", stats.bins_in_use, stats.bins)],
         row!["lower bound", stats.lower_bound_bins],
+        row!["bins needed soon", joined(stats.forecast_bins.map(f64::ceil))],
         row!["cost", cost.unwrap_or_default()],
         row!["ratio", format!("{:.3}", stats.competitive_ratio)],
         row!["best known", best.unwrap_or_default()],
         row!["capacity used", share(stats.load, stats.capacity_in_use)],
         row!["class slots used", share(stats.class_slots_used, stats.class_slots_in_use)],
+        row![
+            "class in place",
+            share(stats.class_hits, stats.class_hits.saturating_add(stats.class_misses))
+        ],
         row!["moves in flight", unless_zero(stats.moves_in_flight)],
         row![
             "since the start",

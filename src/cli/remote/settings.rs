@@ -6,7 +6,8 @@ use clap::{Args, ValueEnum};
 use crate::cli::UsageError;
 use crate::formats::{BinTypeOption, Decimal, ResourceOption};
 use crate::online::Policy;
-use crate::proto::{BinType, PoolConfig, ReoptimizeMode};
+use crate::pool::Objective;
+use crate::proto::{self, BinType, PoolConfig, ReoptimizeMode};
 
 const DEFAULT_TYPE: &str = "default";
 
@@ -16,6 +17,16 @@ pub(in crate::cli) struct Settings {
     /// The rule that places items, such as adaptive, first-fit or best-fit
     #[arg(long, value_name = "P")]
     policy: Option<Policy>,
+    /// What to keep low: bins, for rented servers, or loads, for a fleet that is paid for. The
+    /// second also keeps copies warm
+    #[arg(long, value_name = "bins|loads")]
+    objective: Option<Objective>,
+    /// The policy hash passes over bins whose load is this many times the mean
+    #[arg(long, value_name = "F")]
+    hash_load_factor: Option<f64>,
+    /// Try another policy on the same items, to compare; up to three, or "none"
+    #[arg(long = "shadow", value_name = "POLICY", value_delimiter = ',')]
+    shadows: Vec<String>,
     /// Open bins of this capacity on demand. Without it, add named bins with `packd bin`
     #[arg(long, value_name = "B")]
     capacity: Option<u64>,
@@ -41,6 +52,15 @@ pub(in crate::cli) struct Settings {
     /// The most items in the pool
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     items_max: Option<u64>,
+    /// Keep a class's required copies on different values of this label; "" for none
+    #[arg(long, value_name = "KEY")]
+    spread_copies_by: Option<String>,
+    /// Serve the pool to video players, each as an item of this size; 0 to stop
+    #[arg(long, value_name = "N")]
+    player_size: Option<u64>,
+    /// How long a player's session outlives its last request
+    #[arg(long, value_name = "SECONDS", value_parser = clap::value_parser!(u32).range(1..))]
+    player_ttl_seconds: Option<u32>,
     #[command(flatten)]
     reoptimization: Reoptimization,
 }
@@ -104,6 +124,23 @@ impl Settings {
         if let Some(policy) = self.policy {
             config.policy = policy.to_string();
         }
+        match self.objective {
+            None => {}
+            Some(Objective::Bins) => config.set_objective(proto::Objective::Bins),
+            Some(Objective::Loads) => {
+                config.set_objective(proto::Objective::Loads);
+                config.keep_copies_warm = true;
+            }
+        }
+        config.hash_load_factor = self.hash_load_factor.or(config.hash_load_factor);
+        if !self.shadows.is_empty() {
+            config.shadows = self.shadows.iter().filter(|&name| name != "none").cloned().collect();
+        }
+        if let Some(key) = &self.spread_copies_by {
+            config.spread_copies_by.clone_from(key);
+        }
+        config.player_size = self.player_size.unwrap_or(config.player_size);
+        config.player_ttl_seconds = self.player_ttl_seconds.unwrap_or(config.player_ttl_seconds);
         config.open_bins_max = self.open_bins.unwrap_or(config.open_bins_max);
         config.keep_copies_warm = self.keep_copies_warm.unwrap_or(config.keep_copies_warm);
         config.items_max = self.items_max.unwrap_or(config.items_max);

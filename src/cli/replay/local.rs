@@ -36,7 +36,7 @@ pub(super) fn run(arguments: &Arguments, mut trace: Trace) -> anyhow::Result<Vec
                 continue;
             };
             if let Some(demand) = demand {
-                let entry = CatalogueEntry { demand, copies_min: 0 };
+                let entry = CatalogueEntry { demand, ..CatalogueEntry::default() };
                 let put = replay.pool().put_class(&item.class, entry);
                 put.with_context(|| format!("line {line} of the trace"))?;
             }

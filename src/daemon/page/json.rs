@@ -92,7 +92,7 @@ fn plan(run: &Run) -> Value {
             PlanState::Finished => "finished",
             PlanState::Cancelled => "cancelled",
         },
-        "bins_freed": run.plan.bins_freed,
+        "bins_freed": run.gain().bins_freed,
         "class_loads": run.plan.class_loads,
         "total": run.moves.len(),
         "done": run.done,
@@ -159,7 +159,7 @@ pub(super) fn class(pool: Reader, name: &str) -> Value {
 }
 
 pub(super) fn search(pool: Reader, text: &str, item: Option<ItemInfo>) -> Value {
-    let item = item.map(|ItemInfo { item, bin, class, moving_to }| {
+    let item = item.map(|ItemInfo { item, bin, class, moving_to, .. }| {
         json!({ "bin": bin, "class": class, "size": item.size().to_string(), "moving_to": moving_to })
     });
     let text = text.to_lowercase();

@@ -34,12 +34,10 @@ async fn on_entries<E: Send + 'static, T: Send + 'static>(
 fn read_and_put_bins(pool: &mut Pool, bins: Vec<BinSpec>) -> Result<(), PoolError> {
     let config = Arc::clone(pool.shared_config());
     let mut unreadable = Ok(());
-    let readable = bins.into_iter().map_while(|bin| {
-        let shape =
-            fleet::read_shape(&config, bin.shape).map_err(|error| unreadable = Err(error)).ok()?;
-        Some((bin.name, shape, bin.cost.max(1)))
+    let readable = (bins.into_iter()).map_while(|bin| {
+        fleet::read_bin(&config, bin).map_err(|error| unreadable = Err(error)).ok()
     });
-    pool.put_bins(readable).and(unreadable)
+    pool.put_named_bins(readable).and(unreadable)
 }
 
 pub(super) async fn put_bins(

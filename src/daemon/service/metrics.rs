@@ -60,6 +60,9 @@ const POOL_GAUGES: &[PoolGauge] = &[
     ("packd_moves_in_flight", "Moves that await confirmation.", |stats| {
         Some(stats.moves_in_flight as f64)
     }),
+    ("packd_forecast_bins", "The bins that the policy expects to be needed soon.", |stats| {
+        stats.forecast_bins
+    }),
     ("packd_revision", "The pool's durable revision.", |stats| Some(stats.revision as f64)),
 ];
 
@@ -76,6 +79,12 @@ const POOL_COUNTERS: &[PoolCounter] = &[
     }),
     ("packd_class_loads_total", "Times that a class had to be loaded into a bin.", |counts| {
         counts.class_loads
+    }),
+    ("packd_class_hits_total", "New items that found their class in their bin.", |counts| {
+        counts.class_hits
+    }),
+    ("packd_class_misses_total", "New items whose class had to be loaded.", |counts| {
+        counts.class_misses
     }),
     ("packd_moves_total", "Items that changed bins.", |counts| counts.moves),
     ("packd_moves_dropped_total", "Moves that went stale, failed or timed out.", |counts| {

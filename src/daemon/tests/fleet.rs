@@ -46,6 +46,7 @@ async fn held_copies_do_not_give_way_and_a_refusal_names_the_limit() {
         resources: [("storage".to_owned(), 8)].into(),
         size: 0,
         copies_min: 3,
+        ..ClassSpec::default()
     };
     let put = rig.call(PutClassesRequest { classes: vec![film], ..Default::default() }).await;
     assert_eq!(put.short_class_ids, ["film"]);
@@ -69,7 +70,7 @@ async fn held_copies_do_not_give_way_and_a_refusal_names_the_limit() {
 
     let shape = Some(Shape { capacity: 10, ..Default::default() });
     rig.call(PutBinsRequest {
-        bins: vec![BinSpec { name: "c".to_owned(), shape, cost: 0 }],
+        bins: vec![BinSpec { name: "c".to_owned(), shape, ..BinSpec::default() }],
         ..Default::default()
     })
     .await;

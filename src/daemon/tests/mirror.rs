@@ -106,7 +106,7 @@ impl Mirror {
         assert!(class_id == spec.class_id || spec.alternative_class_ids.contains(&class_id));
         self.arrive(&class_id, &placed);
         let id = spec.id.clone();
-        let item = Item { spec: Some(spec), bin: placed.bin, class_id, moving_to: String::new() };
+        let item = Item { spec: Some(spec), bin: placed.bin, class_id, ..Item::default() };
         assert_eq!(self.items.insert(id, item), None, "an item is placed twice");
     }
 
@@ -130,8 +130,13 @@ impl Mirror {
             assert!(!(generated && self.retired.contains(&placed.bin)), "a name is used again");
             let kind =
                 self.config.bin_types.iter().find(|kind| kind.name == placed.bin_type).unwrap();
-            let spec =
-                BinSpec { name: placed.bin.clone(), shape: kind.shape.clone(), cost: kind.cost };
+            let spec = BinSpec {
+                name: placed.bin.clone(),
+                shape: kind.shape.clone(),
+                cost: kind.cost,
+                labels: kind.labels.clone(),
+                url: String::new(),
+            };
             self.add_bin(spec, placed.bin_type.clone());
         }
         self.drop_copies(&placed.bin, &placed.drop_class_ids);
@@ -224,7 +229,8 @@ impl Mirror {
 
     /// Asserts that a pool's listings say the same.
     pub fn assert_equals(&self, items: Vec<Item>, bins: Vec<Bin>, classes: Vec<Class>) {
-        let items = items.into_iter().map(|item| (item.spec.as_ref().unwrap().id.clone(), item));
+        let items = items.into_iter().map(|item| Item { arrived_unix_ms: 0, ..item });
+        let items = items.map(|item| (item.spec.as_ref().unwrap().id.clone(), item));
         assert_eq!(self.items, items.collect());
         let bins = bins.into_iter().map(|bin| {
             let stored =

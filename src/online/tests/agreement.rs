@@ -76,7 +76,7 @@ impl Trial {
         }
         let size = self.random.random_range(0..=self.size_max);
         let (resources, shape) = (self.resources(), self.shape());
-        let need = Need { class, size, resources: resources.as_ref() };
+        let need = Need { class, size, resources: resources.as_ref(), expected_seconds: 0 };
         if !self.pool.settings.scanning && size % 3 == 0 {
             // A dry run, which the twin does not get, must change nothing.
             self.pool
@@ -106,7 +106,7 @@ impl Trial {
         let at = self.random.random_range(0..self.live.len());
         let (ticket, size, resources) = self.live[at];
         let class = self.pool.packing.copy(ticket.0).class;
-        let need = Need { class, size, resources: resources.as_ref() };
+        let need = Need { class, size, resources: resources.as_ref(), expected_seconds: 0 };
         let largest = self.pool.settings.largest;
         match self.random.random_range(0..40) {
             0 => self.pool.restart(self.pool.settings.scanning),

@@ -8,6 +8,7 @@ use crate::online::{BinKey, Chooser, ClassKey, Need};
 use crate::pool::state::limits::{Room, check_demand_fits};
 use crate::pool::state::{Change, Checked, State};
 use crate::pool::types::error::check_class_name;
+use crate::pool::types::format::Features;
 use crate::pool::types::{CatalogueEntry, Hold, PoolError};
 
 const COPIES_MIN_MAX: u32 = 1024;
@@ -21,6 +22,13 @@ pub fn put_class(
     check_class_name(name)?;
     let invalid = |fault| PoolError::Invalid(format!("class {name:?}: {fault}"));
     state.config().check_named(&entry.demand.resources, 0).map_err(invalid)?;
+    entry.rules.check().and_then(|()| entry.check_format(state.format())).map_err(invalid)?;
+    if (1..entry.copies_min).contains(&entry.copies_max) {
+        let CatalogueEntry { copies_min, copies_max, .. } = entry;
+        return Err(invalid(format!(
+            "copies_max is {copies_max}, below copies_min of {copies_min}"
+        )));
+    }
     match entry.copies_min {
         0 => {}
         1..=COPIES_MIN_MAX => check_warm(state, "copies_min")?,

@@ -2,7 +2,7 @@
 
 use super::eligibility::{Claim, can_open, takes};
 use super::warm;
-use crate::online::{Chooser, ClassKey, Need};
+use crate::online::{Chooser, ClassKey, Need, stable_hash};
 use crate::pool::state::{Route, State, Target, generated_name, unit_cost};
 use crate::pool::types::{Item, Name};
 
@@ -30,7 +30,7 @@ impl Class {
         let known = state.classes().of_item(name);
         let key = known.unwrap_or_else(vacant);
         if known.is_none() {
-            chooser.begin_class(key);
+            chooser.begin_class(key, stable_hash(name));
         }
         Self { key, exists: known.is_some() }
     }
@@ -99,7 +99,7 @@ fn bin_to_open(state: &State, need: Need) -> Option<Target> {
     let (bin_type, _) = (state.config().bin_types.iter().enumerate())
         .filter(|(_, kind)| can_open(state, kind, need))
         .min_by_key(|(_, kind)| unit_cost(kind.cost, kind.shape.capacity))?;
-    Some(Target::New { name: generated_name(state.bins().next().name), bin_type })
+    Some(Target::New { name: generated_name(state.bins().next().names.next()), bin_type })
 }
 
 /// Decides what else must happen for an item to enter a bin that it fits.

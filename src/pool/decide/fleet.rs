@@ -1,6 +1,7 @@
 //! The decisions about bins: add, change, remove, cordon and fail.
 
 use std::cmp::Reverse;
+use std::sync::Arc;
 
 use foldhash::HashSet;
 
@@ -10,28 +11,37 @@ use crate::online::{BinKey, ClassKey};
 use crate::pool::state::limits::{Room, check_contents_fit};
 use crate::pool::state::{Change, Checked, ItemKey, State};
 use crate::pool::types::error::check_bin_name;
-use crate::pool::types::{BinState, DropCause, PoolError};
+use crate::pool::types::format::Features;
+use crate::pool::types::{BinState, BinTags, DropCause, PoolError};
 
 const BINS_MAX: usize = 10_000_000;
 
+/// Without `tags`, the bin keeps those that it has.
 pub fn put_bin(
     state: &State,
     name: &str,
     shape: Shape,
     cost: u64,
+    tags: Option<BinTags>,
 ) -> Result<Vec<Change>, PoolError> {
     check_bin_name(name)?;
-    let config = state.config();
+    let (config, known) = (state.config(), state.bins().find(name));
+    let kept = || known.map(|bin| Arc::clone(&state.bins()[bin].tags)).unwrap_or_default();
+    let tags = tags.map_or_else(kept, Arc::new);
     let named = state.bins().named_kinds().map(|(shape, ..)| shape);
     let other = config.bin_types.iter().map(|kind| kind.shape).chain(named).take(1);
     let capacities = other.chain([shape]).map(|shape| shape.capacity);
     (config.check_bin(&shape, cost).and_then(|()| config.check_capacities(capacities)))
+        .and_then(|()| tags.check())
+        .and_then(|()| tags.check_format(state.format()))
         .map_err(|fault| PoolError::Invalid(format!("bin {name:?}: {fault}")))?;
     let mut changes = Vec::new();
-    match state.bins().find(name) {
+    match known {
         Some(bin) => {
             check_is_named(state, bin)?;
-            if (state.packing().bin(bin).shape(), state.bins()[bin].cost) == (shape, cost) {
+            let record = &state.bins()[bin];
+            if (state.packing().bin(bin).shape(), record.cost, &record.tags) == (shape, cost, &tags)
+            {
                 return Ok(changes);
             }
             check_contents_fit(state, bin, &shape)?;
@@ -44,7 +54,7 @@ pub fn put_bin(
         }
         None => {}
     }
-    changes.push(Change::PutBin { name: name.into(), shape: Box::new(shape), cost });
+    changes.push(Change::PutBin { name: name.into(), shape: Box::new(shape), cost, tags });
     Ok(changes)
 }
 

@@ -1,11 +1,12 @@
 //! The decisions about one item: place, import, resize and explain.
 
 use super::choice::{self, Choice, Class};
-use super::eligibility::{Claim, Obstacle, can_open, obstacle};
-use super::{refusal, warm};
+use super::eligibility::{Claim, Obstacle, can_open, obstacle, takes};
+use super::{refusal, warm, yielding};
 use crate::online::{Chooser, Need};
 use crate::pool::state::{Change, ItemKey, NameHash, State, Target, limits};
 use crate::pool::types::error::check_name;
+use crate::pool::types::format::Features;
 use crate::pool::types::item::check_size;
 use crate::pool::types::{
     Explanation, ID_BYTES_MAX, Item, MoveCause, NAME_BYTES_MAX, Name, Placement, Refusal,
@@ -23,6 +24,9 @@ pub enum Admission {
 pub fn admit(state: &State, item: &Item) -> Result<Admission, Refusal> {
     let config = state.config();
     limits::check_item(config, item).map_err(Refusal::invalid)?;
+    if let Some(extras) = &item.extras {
+        extras.check_format(state.format()).map_err(Refusal::invalid)?;
+    }
     match state.items().look_up(&item.id) {
         (Some(key), _) => Ok(Admission::Repeat(key, repeat_answer(state, key, item)?)),
         (None, _) if state.items().len() as u64 >= config.items_max => {
@@ -43,10 +47,12 @@ pub fn place(
 ) -> Change {
     let Choice { class, chosen, target } = choice;
     let route = choice::route(state, chooser, target, item.need(class.key));
-    Change::Place { item, hash, class: class.exists.then_some(class.key), chosen, route }
+    let (class, at_ms) = (class.exists.then_some(class.key), state.clock().calendar_ms());
+    Change::Place { item, hash, class, chosen, route, at_ms }
 }
 
-/// Answers a placement whose id is taken. A pin may have changed since, so it is not compared.
+/// Answers a placement whose id is taken. A pin may have changed since, and so may what the
+/// client expects of its stay, so those are not compared.
 fn repeat_answer(state: &State, key: ItemKey, item: &Item) -> Result<Placement, Refusal> {
     let (record, (_, class)) = (&state.items()[key], state.locate(key));
     let (old, new) = (record.extras(), item.extras());
@@ -63,6 +69,8 @@ fn repeat_answer(state: &State, key: ItemKey, item: &Item) -> Result<Placement, 
         "other alternative classes".to_owned()
     } else if old.resources != new.resources {
         "other resources".to_owned()
+    } else if old.rules != new.rules {
+        "other label rules".to_owned()
     } else {
         return Ok(present_placement(state, key));
     };
@@ -105,6 +113,17 @@ pub fn import(
     Ok(Choice { class, chosen: item.extras().classes.first().cloned(), target })
 }
 
+/// What a plan can give up for an item to be imported.
+pub fn concession_to_import(
+    state: &State,
+    chooser: &mut Chooser,
+    item: &Item,
+    name: &str,
+) -> Option<Change> {
+    let need = item.need(Class::named(state, chooser, &item.class).key);
+    Some(yielding::in_bin(state, state.bins().find(name)?, need)?.change)
+}
+
 fn named_target(state: &State, need: Need, name: &str, bin_type: &str) -> Result<Target, Refusal> {
     let no_room = |why: &str| {
         Refusal::new(RefusalReason::NoRoom, format!("bin {name:?} cannot take the item: {why}"))
@@ -128,6 +147,10 @@ fn named_target(state: &State, need: Need, name: &str, bin_type: &str) -> Result
         let message = format!("there is no bin {name:?}, and no such bin type to open it from");
         return Err(Refusal::new(RefusalReason::NotFound, message));
     };
+    if state.bins().next().names.is_spent(name) {
+        let message = format!("bin {name:?} was retired, and its name is not used again");
+        return Err(Refusal::new(RefusalReason::NotFound, message));
+    }
     if !can_open(state, &types[index], need) {
         return Err(no_room("its type is too small or is at its limit"));
     }
@@ -162,7 +185,11 @@ pub fn resize(
         return Ok(Change::Resize { item, size, drops });
     }
     if allow_move {
-        return relocation(state, chooser, item, size, MoveCause::Resize);
+        let need = Need { size, ..record.need(class) };
+        let target =
+            choice::bin_for(state, chooser, need).ok_or_else(|| refusal::for_room(state, need))?;
+        let route = choice::route(state, chooser, target, need);
+        return Ok(Change::Move { item, size, route, cause: MoveCause::Resize });
     }
     let (id, bin) = (&record.id, &state.bins()[bin].name);
     let message =
@@ -170,18 +197,34 @@ pub fn resize(
     Err(Refusal { reason: RefusalReason::NoRoom, message, limit: Some("capacity".into()) })
 }
 
-/// A move to wherever the policy would put the item if it had this size.
-pub fn relocation(
+/// What a plan can give up for an item to grow.
+pub fn concession_to_resize(
     state: &State,
-    chooser: &mut Chooser,
     item: ItemKey,
     size: u64,
-    cause: MoveCause,
-) -> Result<Change, Refusal> {
-    let need = Need { size, ..state.items()[item].need(state.locate(item).1) };
-    let target =
-        choice::bin_for(state, chooser, need).ok_or_else(|| refusal::for_room(state, need))?;
-    Ok(Change::Move { item, size, route: choice::route(state, chooser, target, need), cause })
+    allow_move: bool,
+) -> Option<Change> {
+    let (record, (bin, class)) = (&state.items()[item], state.locate(item));
+    let growth = Need { size: size.saturating_sub(record.size), ..Need::of_copy(class) };
+    let elsewhere = || yielding::anywhere(state, Need { size, ..record.need(class) });
+    let found = yielding::in_bin(state, bin, growth).or_else(|| allow_move.then(elsewhere)?);
+    Some(found?.change)
+}
+
+/// The next step in saving an item of a failed bin: its move, or what a plan must give up first.
+/// Rather than be lost, it may enter a bin that the policy has closed or keeps for other sizes.
+pub fn rescue(state: &State, chooser: &mut Chooser, item: ItemKey) -> Option<Change> {
+    let need = state.items()[item].need(state.locate(item).1);
+    let reserved = || {
+        let bins = state.bins().iter().take_while(|_| state.config().policy_reserves_bins());
+        let with_room = bins.filter(|&(bin, _)| takes(state, bin, need, Claim::Move));
+        with_room.min_by_key(|(_, record)| record.added).map(|(bin, _)| Target::Existing(bin))
+    };
+    let Some(target) = choice::bin_for(state, chooser, need).or_else(reserved) else {
+        return Some(yielding::anywhere(state, need)?.change);
+    };
+    let route = choice::route(state, chooser, target, need);
+    Some(Change::Move { item, size: need.size, route, cause: MoveCause::BinFailed })
 }
 
 /// What placing an item would answer. This scans the bins.
@@ -199,7 +242,16 @@ pub fn explain(state: &State, chooser: &mut Chooser, mut item: Item) -> Explanat
     let choice = choice::for_item(state, chooser, &item, own);
     let need = item.need(choice.as_ref().map_or(own, |choice| choice.class).key);
     let outcome = repeat.unwrap_or_else(|| {
-        let Choice { chosen, target, .. } = choice.ok_or_else(|| refusal::for_room(state, need))?;
+        let Some(Choice { chosen, target, .. }) = choice else {
+            let refusal = refusal::for_room(state, need);
+            let bin = yielding::for_item(state, chooser, &item).ok_or(refusal)?.bin;
+            let load_class = Target::Existing(bin).lacks(state, need.class);
+            return Ok(Placement {
+                bin: state.bins()[bin].name.clone(),
+                load_class,
+                ..Placement::default()
+            });
+        };
         let load_class = target.lacks(state, need.class);
         Ok(choice::route(state, chooser, target, need)
             .describe(state, load_class)

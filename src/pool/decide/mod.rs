@@ -9,3 +9,4 @@ pub mod moves;
 pub mod refusal;
 pub mod settings;
 mod warm;
+pub mod yielding;

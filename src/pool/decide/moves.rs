@@ -18,7 +18,7 @@ const WAITING_MAX: usize = 1024;
 /// Starts a plan, with real names for the bins that it is to make.
 pub fn start(state: &State, mut plan: Plan, confirm: bool) -> Change {
     let to_make = plan.opens.iter_mut().filter(|(_, bin_type)| bin_type.is_some());
-    let names: HashMap<Name, Name> = (to_make.zip(state.bins().next().name..))
+    let names: HashMap<Name, Name> = (to_make.zip(state.bins().next().names.next()..))
         .map(|((name, _), number)| (std::mem::replace(name, generated_name(number)), name.clone()))
         .collect();
     for planned in &mut plan.moves {

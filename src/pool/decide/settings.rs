@@ -4,11 +4,13 @@ use std::sync::Arc;
 
 use super::{catalogue, fleet};
 use crate::pool::state::{Change, State, limits};
+use crate::pool::types::format::Features;
 use crate::pool::types::{Hold, PoolConfig, PoolError};
 
 /// The new settings, after whatever copies must go first.
 pub fn reconfigure(state: &State, config: PoolConfig) -> Result<Vec<Change>, PoolError> {
     config.validate()?;
+    config.check_format(state.format()).map_err(PoolError::Invalid)?;
     if config == **state.config() {
         return Ok(Vec::new());
     }

@@ -44,11 +44,8 @@ pub fn drops_for(state: &State, bin: BinKey, need: Need) -> Vec<ClassKey> {
     if state.copies().idle(bin).is_empty() {
         return Vec::new();
     }
-    let (mut room, packing) = (Room::of(state, bin), state.packing());
-    room.charge(&need.demand(), 1);
-    if need.class != ClassKey::NONE && packing.find_copy(bin, need.class).is_none() {
-        room.charge_copy(packing.class_demand(need.class), 1);
-    }
+    let mut room = Room::of(state, bin);
+    room.charge_item(state, bin, need);
     drops_to_fit(state, bin, room, need.class)
 }
 

@@ -2,7 +2,9 @@
 
 use super::encoding::{encode, take};
 use super::format1;
-use crate::pool::types::{Event, PoolError};
+use super::format2::{Supplement, Supplementer, Supplements};
+use super::reminder::Reminder;
+use crate::pool::types::{Event, Format, PoolError};
 
 /// Consecutive events of a pool, as a store keeps them. A command's events are never split between
 /// batches.
@@ -27,17 +29,37 @@ impl EventBatch {
 /// Collects a pool's events until they are taken.
 pub struct Recorder {
     pending: EventBatch,
+    supplementer: Supplementer,
+    reminder: Reminder,
 }
 
 impl Recorder {
-    pub fn after(revision: u64) -> Self {
-        Self { pending: EventBatch { first_revision: revision + 1, count: 0, bytes: Vec::new() } }
+    pub fn after(revision: u64, format: Format) -> Self {
+        let pending = EventBatch { first_revision: revision + 1, count: 0, bytes: Vec::new() };
+        Self { pending, supplementer: Supplementer::new(format), reminder: Reminder::default() }
+    }
+
+    pub fn set_format(&mut self, format: Format) {
+        self.supplementer = Supplementer::new(format);
     }
 
     #[inline]
     pub fn push(&mut self, event: &Event) {
+        self.supplementer.event(event, &mut self.pending.bytes);
         encode(&format1::Event::from(event), &mut self.pending.bytes);
         self.pending.count += 1;
+    }
+
+    /// Now and then, stores what a policy has learned with the events so far.
+    pub fn add_learned(&mut self, now_ms: u64, learned: impl FnOnce() -> Option<Vec<u8>>) {
+        if self.pending.count > 0
+            && self.reminder.is_due(now_ms)
+            && let Some(learned) = learned()
+        {
+            let mut bytes = Vec::new();
+            self.supplementer.learned(&learned, &mut bytes);
+            self.pending.bytes.splice(..0, bytes);
+        }
     }
 
     /// Hands over the events so far in a buffer of their exact size, since watchers' history keeps
@@ -48,19 +70,31 @@ impl Recorder {
         pending.first_revision += u64::from(std::mem::take(&mut pending.count));
         pending.bytes.clear();
         pending.bytes.shrink_to(1 << 18);
+        self.set_format(self.supplementer.format());
         Some(taken)
     }
 }
 
 /// The events in a batch's bytes.
 pub fn decode(bytes: &[u8]) -> Events<'_> {
-    Events { rest: bytes }
+    Events { rest: bytes, supplements: Supplements::default() }
 }
 
 /// The events of an [`EventBatch`]. It ends after the first that cannot be read.
 pub struct Events<'a> {
     /// The bytes that have not been read yet.
     pub(crate) rest: &'a [u8],
+    pub(super) supplements: Supplements,
+}
+
+impl Events<'_> {
+    #[inline]
+    fn read(&mut self) -> Result<Event, PoolError> {
+        while let Some(supplement) = Supplement::take(&mut self.rest)? {
+            self.supplements.note(supplement);
+        }
+        self.supplements.event(take::<format1::Event>(&mut self.rest)?.try_into()?)
+    }
 }
 
 impl Iterator for Events<'_> {
@@ -70,8 +104,7 @@ impl Iterator for Events<'_> {
         if self.rest.is_empty() {
             return None;
         }
-        let event = take::<format1::Event>(&mut self.rest).and_then(Event::try_from);
-        Some(event.inspect_err(|_| self.rest = &[]))
+        Some(self.read().inspect_err(|_| self.rest = &[]))
     }
 }
 
@@ -82,7 +115,7 @@ fn events_of_format_1_are_written_as_they_were() {
     for seed in [39, 53, 84, 121, 133] {
         let bytes = std::fs::read(folder.join(format!("seed-{seed}"))).unwrap();
         let events = &bytes[2 + usize::from(u16::from_le_bytes([bytes[0], bytes[1]]))..];
-        let mut recorder = Recorder::after(0);
+        let mut recorder = Recorder::after(0, Format::V1);
         decode(events).for_each(|event| recorder.push(&event.unwrap()));
         assert_eq!(recorder.take().unwrap().bytes, events);
     }

@@ -6,11 +6,13 @@
 mod batch;
 mod encoding;
 mod format1;
+mod format2;
 mod recovery;
+mod reminder;
 mod restore;
 mod snapshot;
 mod validate;
 
 pub use batch::{EventBatch, Events, Recorder, decode};
 pub use recovery::{Damage, replay};
-pub use restore::restore;
+pub use restore::{Restored, restore};

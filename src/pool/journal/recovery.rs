@@ -1,6 +1,6 @@
 //! Turning stored events back into the changes that made them.
 
-use super::{decode, validate};
+use super::{Restored, decode, validate};
 use crate::online::{BinKey, Chooser, ClassKey, Need, Opening};
 use crate::pool::state::prefetch::{self, PREFETCHED_MAX};
 use crate::pool::state::{Change, Checked, ItemKey, Route, State, Target, limits, require};
@@ -23,13 +23,18 @@ impl Damage {
 }
 
 /// Applies a batch's events. Those that the state has seen are skipped.
-pub fn replay(state: &mut State, first_revision: u64, bytes: &[u8]) -> Result<(), Damage> {
+pub fn replay(restored: &mut Restored, first_revision: u64, bytes: &[u8]) -> Result<(), Damage> {
     validate::serial(first_revision).map_err(|fault| Damage::new(first_revision, fault))?;
-    let (mut events, mut run) = ((first_revision..).zip(decode(bytes)), Vec::new());
+    let (Restored { state, learned }, mut batch) = (restored, decode(bytes));
+    let reached_before = state.revision();
+    let (mut events, mut run) = ((first_revision..).zip(batch.by_ref()), Vec::new());
     let no_policy = &mut Chooser::default();
     loop {
         run.extend(events.by_ref().take(PREFETCHED_MAX));
         if run.is_empty() {
+            if state.revision() > reached_before && batch.supplements.learned.is_some() {
+                *learned = batch.supplements.learned;
+            }
             return Ok(());
         }
         let names = run.iter().filter_map(|(_, event)| match event {
@@ -57,7 +62,9 @@ pub fn replay(state: &mut State, first_revision: u64, bytes: &[u8]) -> Result<()
 #[inline]
 fn change_of(state: &State, event: Event) -> Result<Change, PoolError> {
     Ok(match event {
-        Event::Placed { item, class, arrival } => placement(state, item, class, &arrival)?,
+        Event::Placed { item, class, arrival, at_ms } => {
+            placement(state, item, class, &arrival, at_ms)?
+        }
         Event::Released { id, cause, .. } => {
             let (item, hash) = state.items().look_up(&id);
             Change::Release { item: at_rest(state, &id, item)?, hash, cause }
@@ -88,9 +95,9 @@ fn change_of(state: &State, event: Event) -> Result<Change, PoolError> {
             require(state.moves().running().is_some(), "a plan ends that is not running")?;
             Change::EndPlan { cancelled }
         }
-        Event::BinPut { name, shape, cost } => {
-            validate::bin(state, &name, &shape, cost)?;
-            Change::PutBin { name, shape, cost }
+        Event::BinPut { name, shape, cost, tags } => {
+            validate::bin(state, &name, &shape, cost, &tags)?;
+            Change::PutBin { name, shape, cost, tags }
         }
         Event::BinStateChanged { name, state: new } => {
             Change::SetBinState { bin: state.bins().known(&name)?, state: new }
@@ -133,14 +140,15 @@ fn placement(
     item: Item,
     chosen: Option<Name>,
     arrival: &Arrival,
+    at_ms: u64,
 ) -> Result<Change, PoolError> {
-    validate::item(state, &item)?;
+    validate::item(state, &item, at_ms)?;
     chosen.iter().try_for_each(|class| check_class_name(class))?;
     let (known, hash) = state.items().look_up(&item.id);
     require(known.is_none(), "an item is placed twice")?;
     let class = state.classes().of_item(chosen.as_ref().unwrap_or(&item.class));
     let route = route(state, arrival, item.need(key_or_vacant(state, class)))?;
-    Ok(Change::Place { item, hash, class, chosen, route })
+    Ok(Change::Place { item, hash, class, chosen, route, at_ms })
 }
 
 fn resize(state: &State, id: &str, size: u64, dropped: &[Name]) -> Result<Change, PoolError> {

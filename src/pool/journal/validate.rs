@@ -6,7 +6,7 @@
 use crate::model::Shape;
 use crate::pool::state::{Checked, State, limits, require};
 use crate::pool::types::error::{check_bin_name, check_class_name};
-use crate::pool::types::{CatalogueEntry, Item, PoolError, Run};
+use crate::pool::types::{BinTags, CatalogueEntry, Item, PoolError, Run};
 
 /// Far above what a pool reaches, and far enough from the end of a `u64` to count on from.
 const SERIAL_MAX: u64 = 3 << 62;
@@ -22,18 +22,21 @@ pub fn run(run: &Run) -> Checked {
     require(agrees, "a plan does not agree with its progress")
 }
 
-pub fn item(state: &State, item: &Item) -> Checked {
+pub fn item(state: &State, item: &Item, arrived_ms: u64) -> Checked {
+    serial(arrived_ms)?;
     limits::check_item(state.config(), item).map_err(PoolError::Invalid)
 }
 
-pub fn bin(state: &State, name: &str, shape: &Shape, cost: u64) -> Checked {
+pub fn bin(state: &State, name: &str, shape: &Shape, cost: u64, tags: &BinTags) -> Checked {
     check_bin_name(name)?;
+    tags.check().map_err(PoolError::Invalid)?;
     state.config().check_bin(shape, cost).map_err(PoolError::Invalid)?;
     state.bins().find(name).map_or(Ok(()), |bin| limits::check_contents_fit(state, bin, shape))
 }
 
 pub fn entry(state: &State, name: &str, entry: &CatalogueEntry) -> Checked {
     check_class_name(name)?;
+    entry.rules.check().map_err(PoolError::Invalid)?;
     state.config().check_named(&entry.demand.resources, 0).map_err(PoolError::Invalid)?;
     let class = state.classes().find(name);
     class.map_or(Ok(()), |class| limits::check_demand_fits(state, class, &entry.demand))

@@ -99,6 +99,7 @@ impl<'a> Mapped<'a> {
             class_loads: self.class_loads(found),
             emptied: Vec::new(),
             opens: Vec::new(),
+            copies: Vec::new(),
             moves,
         };
         self.count_gain(found, &mut plan);

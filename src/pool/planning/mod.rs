@@ -9,6 +9,7 @@ mod input;
 mod layout;
 mod proof;
 mod proposals;
+mod worth;
 
 pub use assessment::Assessment;
 pub use input::{DrainInput, PlanInput};

@@ -7,8 +7,8 @@ use super::{ItemKey, State};
 use crate::model::Shape;
 use crate::online::{BinKey, ClassKey, Opening};
 use crate::pool::types::{
-    Arrival, BinState, CatalogueEntry, DropCause, Hold, Item, MoveCause, Name, Opened, Plan,
-    PoolConfig, ReleaseCause, Step,
+    Arrival, BinState, BinTags, CatalogueEntry, DropCause, Hold, Item, MoveCause, Name, Opened,
+    Plan, PoolConfig, ReleaseCause, Step,
 };
 
 /// All that [`State::apply`] needs for one revision. Whoever makes one has checked that it fits.
@@ -20,6 +20,7 @@ pub enum Change {
         class: Option<ClassKey>,
         chosen: Option<Name>,
         route: Route,
+        at_ms: u64,
     },
     /// The item has no reservation.
     Release {
@@ -73,6 +74,7 @@ pub enum Change {
         name: Name,
         shape: Box<Shape>,
         cost: u64,
+        tags: Arc<BinTags>,
     },
     SetBinState {
         bin: BinKey,

@@ -28,7 +28,11 @@ impl ClassRecord {
     }
 
     fn heap_bytes(&self) -> usize {
-        self.name.heap_bytes() + self.entry.as_ref().map_or(0, |_| 2 * size_of::<CatalogueEntry>())
+        self.name.heap_bytes()
+            + self
+                .entry
+                .as_ref()
+                .map_or(0, |entry| 2 * size_of::<CatalogueEntry>() + entry.rules.heap_bytes())
     }
 }
 

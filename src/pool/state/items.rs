@@ -13,11 +13,13 @@ use crate::pool::types::{Arrival, Name};
 
 pub type ItemKey = u32;
 
-/// 48 bytes, which is most of what a pool costs for each item.
+/// 56 bytes, which is most of what a pool costs for each item.
 #[derive(Clone)]
 pub struct ItemRecord {
     pub id: Name,
     pub size: u64,
+    /// By the calendar; 0 if unknown.
+    pub arrived_ms: u64,
     pub extras: Option<Arc<Extras>>,
     pub copy: CopyKey,
     pub first_answer: FirstAnswer,
@@ -62,7 +64,7 @@ impl ItemRecord {
         let of_extras = |extras: &Extras| {
             let classes = extras.classes.iter().map(|name| size_of::<Name>() + name.heap_bytes());
             let resources = extras.resources.as_ref().map_or(0, |_| size_of::<Resources>());
-            size_of::<Extras>() + classes.sum::<usize>() + resources
+            size_of::<Extras>() + classes.sum::<usize>() + resources + extras.rules().heap_bytes()
         };
         self.id.heap_bytes() + self.extras.as_deref().map_or(0, of_extras)
     }
@@ -195,7 +197,14 @@ mod tests {
     fn insert(items: &mut Items, id: &str, ttl_seconds: u32, now_ms: u64) -> ItemKey {
         let extras = Some(Arc::new(Extras { ttl_seconds, ..Extras::default() }));
         let first_answer = FirstAnswer::default();
-        let record = ItemRecord { id: id.into(), size: 1, extras, copy: CopyKey(0), first_answer };
+        let record = ItemRecord {
+            id: id.into(),
+            size: 1,
+            arrived_ms: 0,
+            extras,
+            copy: CopyKey(0),
+            first_answer,
+        };
         items.insert(record, items.look_up(id).1, now_ms)
     }
 

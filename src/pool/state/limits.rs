@@ -2,7 +2,7 @@
 
 use super::{Checked, State};
 use crate::model::{BinType, Demand, Shape};
-use crate::online::{BinKey, ClassKey};
+use crate::online::{BinKey, ClassKey, Need};
 use crate::pool::types::{Item, PoolConfig, PoolError, RESOURCES_MAX};
 
 /// Bounds the idle copies of a bin that has no class limit.
@@ -51,6 +51,14 @@ impl Room {
     pub fn charge_copy(&mut self, demand: &Demand, times: i128) {
         self.charge(demand, times);
         self.0[1] -= times;
+    }
+
+    /// Takes an item, and a copy of its class unless that is busy or held in the bin.
+    pub fn charge_item(&mut self, state: &State, bin: BinKey, need: Need) {
+        self.charge(&need.demand(), 1);
+        if need.class != ClassKey::NONE && state.packing().find_copy(bin, need.class).is_none() {
+            self.charge_copy(state.packing().class_demand(need.class), 1);
+        }
     }
 
     pub fn charge_idle(&mut self, demand: &Demand, times: i128) {

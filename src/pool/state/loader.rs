@@ -5,12 +5,12 @@
 use std::sync::Arc;
 
 use super::apply::Writer;
-use super::bins::Serials;
+use super::bins::{Numbers, Serials};
 use super::{Checked, FirstAnswer, ItemKey, ItemRecord, Reservation, State, require};
 use crate::model::Shape;
 use crate::online::{BinKey, Chooser, ClassKey, CopyKey, Need};
 use crate::pool::types::{
-    BinState, CatalogueEntry, Hold, Item, Name, PoolConfig, PoolError, Run, Step,
+    BinState, BinTags, CatalogueEntry, Hold, Item, Name, PoolConfig, PoolError, Run, Step,
 };
 
 /// How far a snapshot's count of items is believed before the items themselves have been read.
@@ -21,6 +21,7 @@ pub struct LoadedBin {
     pub bin_type: Option<Name>,
     pub shape: Shape,
     pub cost: u64,
+    pub tags: BinTags,
     pub added: u64,
     pub order: u64,
     pub group: u32,
@@ -65,9 +66,13 @@ impl Loader {
     pub fn add_bin(&mut self, bin: LoadedBin) -> Result<BinKey, PoolError> {
         require(self.state.bins.find(&bin.name).is_none(), "a bin is listed twice")?;
         let kinds = &self.state.config.bin_types;
-        let is_known = |name: &str| kinds.iter().any(|kind| kind.name == name);
-        require(bin.bin_type.as_deref().is_none_or(is_known), "a bin's type is unknown")?;
+        let kind = kinds.iter().find(|kind| bin.bin_type.as_deref() == Some(&kind.name)).cloned();
+        require(kind.is_some() == bin.bin_type.is_some(), "a bin's type is unknown")?;
         let key = self.writer().insert_bin(bin.name, bin.bin_type, &bin.shape, bin.cost);
+        match kind {
+            Some(kind) => self.writer().take_labels_of_type(key, &kind),
+            None => self.writer().set_tags(key, &Arc::new(bin.tags)),
+        }
         self.writer().update_bin(key, |record, placer| {
             placer.set_order(key, bin.order, bin.group);
             (record.added, record.state, record.emptying) = (bin.added, bin.state, bin.emptying);
@@ -83,13 +88,14 @@ impl Loader {
         class: ClassKey,
         bin: BinKey,
         first_answer: FirstAnswer,
+        arrived_ms: u64,
     ) -> Result<ItemKey, PoolError> {
         let (known, hash) = self.state.items.look_up(&item.id);
         require(known.is_none(), "an item is listed twice")?;
         let copy = self.add_room(bin, item.need(class))?;
         let (id, size, extras) = (item.id, item.size, item.extras.map(Arc::from));
         Ok(self.writer().insert_item(
-            ItemRecord { id, size, extras, copy, first_answer },
+            ItemRecord { id, size, arrived_ms, extras, copy, first_answer },
             hash,
             class,
         ))
@@ -133,12 +139,12 @@ impl Loader {
 
     pub fn finish(
         mut self,
-        bin_number: u64,
+        names: Numbers,
         order: u64,
         run: Option<Run>,
     ) -> Result<State, PoolError> {
-        require(self.state.bins.next().name <= bin_number, "a bin's name is to come")?;
-        self.state.bins.set_next(Serials { name: bin_number, order });
+        require(self.state.bins.next().names.next() <= names.next(), "a bin's name is to come")?;
+        self.state.bins.set_next(Serials { names, order });
         self.state.moves.load_run(run);
         self.state.copies.check()?;
         for (bin, closed) in std::mem::take(&mut self.bins) {

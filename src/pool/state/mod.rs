@@ -8,6 +8,7 @@ mod bins;
 mod change;
 mod check;
 mod classes;
+mod clock;
 mod copies;
 mod index;
 mod items;
@@ -23,9 +24,10 @@ mod view;
 
 use std::sync::Arc;
 
-pub use bins::{BinRecord, Bins, generated_name, unit_cost};
+pub use bins::{BinRecord, Bins, Numbers, generated_name, unit_cost};
 pub use change::{Change, Route, Target};
 pub use classes::Classes;
+pub use clock::Clock;
 pub use copies::Copies;
 pub use index::NameHash;
 pub use items::{FirstAnswer, ItemKey, ItemRecord, Items};
@@ -35,9 +37,9 @@ pub use timers::Timers;
 pub use totals::Totals;
 pub use view::{Reader, View};
 
-use super::types::{Event, Name, PoolConfig, PoolError, Stats};
+use super::types::{Event, Format, Name, PoolConfig, PoolError, Stats};
 use crate::model::BinType;
-use crate::online::{BinKey, Chooser, ClassKey, Packing, RuleSettings};
+use crate::online::{BinKey, Chooser, ClassKey, Packing, RuleSettings, Stay, stable_hash};
 
 /// The first invariant that does not hold, if any.
 pub type Checked = Result<(), PoolError>;
@@ -49,7 +51,9 @@ pub fn require(holds: bool, fault: &str) -> Checked {
 pub struct State {
     config: Arc<PoolConfig>,
     revision: u64,
-    now_ms: u64,
+    clock: Clock,
+    /// What new changes must fit into.
+    format: Format,
     items: Items,
     classes: Classes,
     bins: Bins,
@@ -64,7 +68,8 @@ impl State {
             bins: Bins::new(config.policy),
             config: Arc::new(config),
             revision: 0,
-            now_ms: 0,
+            clock: Clock::default(),
+            format: Format::default(),
             items: Items::default(),
             classes: Classes::default(),
             copies: Copies::default(),
@@ -83,8 +88,17 @@ impl State {
     }
 
     /// Sets the clock, which never goes back.
-    pub fn set_time(&mut self, now_ms: u64) {
-        self.now_ms = self.now_ms.max(now_ms);
+    pub fn set_time(&mut self, now_ms: u64, chooser: &mut Chooser) {
+        self.clock.set_time(now_ms);
+        chooser.advance(self.packing(), self.clock.calendar_ms() as f64 * 1e-3);
+    }
+
+    pub fn set_epoch(&mut self, epoch_ms: u64) {
+        self.clock.set_epoch(epoch_ms);
+    }
+
+    pub fn set_format(&mut self, format: Format) {
+        self.format = format;
     }
 
     /// Raises the revision. This comes before a pool's first snapshot, which then holds it.
@@ -94,7 +108,7 @@ impl State {
 
     /// Starts an item's time to live anew.
     pub fn renew(&mut self, item: ItemKey) {
-        self.items.renew(item, self.now_ms);
+        self.items.renew(item, self.now_ms());
     }
 
     /// Works out anew which bins the pool could use, which takes time for each kind of bin, and so
@@ -109,12 +123,25 @@ impl State {
 
     /// Builds the pool's policy from the bins as they stand.
     pub fn start_policy(&mut self, chooser: &mut Chooser) {
-        self.copies.placer(chooser).start_rule(&RuleSettings {
+        chooser.advance(self.packing(), self.clock.calendar_ms() as f64 * 1e-3);
+        let settings = RuleSettings {
             policy: self.config.policy,
             open_bins_max: self.config.open_bins_max,
             largest: self.totals.supply().largest,
             scanning: false,
-        });
+        };
+        let classes = self.classes.iter().map(|(key, class)| (key, stable_hash(&class.name)));
+        self.copies.placer(chooser).start_rule_with(&settings, classes);
+        for (item, record) in self.items.iter() {
+            chooser.item_entered(self.packing(), self.stay(record, self.locate(item)));
+        }
+    }
+
+    #[inline]
+    fn stay(&self, item: &ItemRecord, (bin, class): (BinKey, ClassKey)) -> Stay {
+        let (size, expected_seconds) = (item.size, item.extras().expected_seconds);
+        let age_seconds = self.clock.age_seconds(item.arrived_ms);
+        Stay { bin, class, size, age_seconds, expected_seconds }
     }
 
     pub fn config(&self) -> &Arc<PoolConfig> {
@@ -126,7 +153,15 @@ impl State {
     }
 
     pub fn now_ms(&self) -> u64 {
-        self.now_ms
+        self.clock.now_ms()
+    }
+
+    pub fn clock(&self) -> &Clock {
+        &self.clock
+    }
+
+    pub fn format(&self) -> Format {
+        self.format
     }
 
     pub fn items(&self) -> &Items {

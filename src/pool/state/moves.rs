@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::{Checked, FirstAnswer, ItemKey, Timers, require};
+use super::{BinRecord, Checked, FirstAnswer, ItemKey, Timers, require};
 use crate::online::{BinKey, CopyKey, Packing};
-use crate::pool::types::{MoveState, Name, Plan, PlanState, PlannedMove, Run, Step};
+use crate::pool::types::{Gain, MoveState, Name, Plan, PlanState, PlannedMove, Run, Step};
 
 /// A move that awaits confirmation. It outlives its plan's cancellation.
 #[derive(Clone)]
@@ -94,6 +94,33 @@ impl Moves {
         run.unopened.retain(|(name, _)| Some(name) != entered);
     }
 
+    /// The gain of the plan that a step is of, or with no step of the latest plan.
+    fn gained(&mut self, step: Option<&Step>) -> Option<&mut Gain> {
+        let run = self.progress.run.as_mut()?;
+        run.gained.as_mut().filter(|_| step.is_none_or(|step| step.plan == run.plan.id))
+    }
+
+    /// A bin emptied (1) or came into use (-1). That is the plan's doing if it was by one of its
+    /// moves, or if the plan is keeping new items off the bin.
+    pub(super) fn note_bin_freed(&mut self, bin: &BinRecord, step: Option<&Step>, change: i64) {
+        if (step.is_some() || bin.emptying)
+            && let Some(gain) = self.gained(step.filter(|_| !bin.emptying))
+        {
+            gain.bins_freed = gain.bins_freed.saturating_add(change);
+            gain.cost_saved =
+                gain.cost_saved.saturating_add(i128::from(bin.cost) * i128::from(change));
+        }
+    }
+
+    pub(super) fn note_load(&mut self, step: &Step) {
+        self.gained(Some(step)).into_iter().for_each(Gain::count_load);
+    }
+
+    /// A copy that nothing holds was loaded without an item, which only a plan does.
+    pub(super) fn note_planned_copy(&mut self) {
+        self.gained(None).into_iter().for_each(Gain::count_load);
+    }
+
     /// `ends` are the move's source and target.
     pub(super) fn reserve(
         &mut self,
@@ -162,6 +189,7 @@ mod tests {
             emptied: vec!["old".into()],
             opens: vec![("new".into(), None)],
             moves: vec![step("a"), step("b")],
+            copies: Vec::new(),
         })
     }
 

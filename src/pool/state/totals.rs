@@ -172,7 +172,7 @@ mod tests {
 
     fn item(size: u64) -> ItemRecord {
         let (id, first_answer) = Default::default();
-        ItemRecord { id, size, extras: None, copy: CopyKey(0), first_answer }
+        ItemRecord { id, size, extras: None, copy: CopyKey(0), first_answer, arrived_ms: 0 }
     }
 
     fn supply(capacity: u64) -> Vec<BinType> {

@@ -1,5 +1,6 @@
 //! Reading a pool: either the live one, or a view of it.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use super::bins::Serials;
@@ -7,9 +8,11 @@ use super::classes::ClassRecord;
 use super::moves::Progress;
 use super::slab::Slab;
 use super::{BinRecord, Copies, ItemKey, ItemRecord, State};
+use crate::model::Demand;
 use crate::online::{BinKey, ClassKey, Packing};
+use crate::pool::types::format::Features;
 use crate::pool::types::{
-    BinInfo, ClassInfo, CopyInfo, Item, ItemFilter, ItemInfo, Name, PoolConfig,
+    BinInfo, ClassInfo, CopyInfo, Format, Item, ItemFilter, ItemInfo, Name, PoolConfig,
 };
 
 /// A pool as it was at one revision, which another thread can take its time over.
@@ -25,6 +28,9 @@ pub struct View {
     next: Serials,
     copies: Copies,
     moves: Progress,
+    pub(in crate::pool) format: Format,
+    /// What the policy had learned, which a snapshot keeps.
+    pub(in crate::pool) learned: Option<Vec<u8>>,
 }
 
 impl View {
@@ -39,16 +45,34 @@ impl View {
             items: Slab::default(),
             classes: state.classes.table().clone(),
             bins: state.bins.table().clone(),
-            next: state.bins.next(),
+            next: state.bins.next().clone(),
             copies: state.copies.clone(),
             moves: state.moves.progress().clone(),
+            format: state.format,
+            learned: None,
         }
     }
 
     /// Its listings.
     pub fn read(&self) -> Reader<'_> {
-        let Self { config, revision, items, classes, bins, next, copies, moves } = self;
-        Reader { config, revision: *revision, items, classes, bins, next: *next, copies, moves }
+        let Self { config, revision, items, classes, bins, next, copies, moves, .. } = self;
+        Reader { config, revision: *revision, items, classes, bins, next, copies, moves }
+    }
+
+    /// The format that its snapshot will have.
+    pub fn format(&self) -> Format {
+        self.format
+    }
+
+    /// Makes its snapshot be in this format, without whatever [`beyond`](Self::beyond) names. A
+    /// policy that the format does not know becomes the default.
+    pub fn in_format(self, format: Format) -> Self {
+        Self { format, ..self }
+    }
+
+    /// The features in use that a format cannot hold. This scans everything.
+    pub fn beyond(&self, format: Format) -> Vec<&'static str> {
+        self.read().beyond(format)
     }
 }
 
@@ -60,7 +84,7 @@ pub struct Reader<'a> {
     pub(in crate::pool) items: &'a Slab<ItemRecord>,
     pub(in crate::pool) classes: &'a Slab<ClassRecord>,
     pub(in crate::pool) bins: &'a Slab<BinRecord>,
-    pub(in crate::pool) next: Serials,
+    pub(in crate::pool) next: &'a Serials,
     pub(in crate::pool) copies: &'a Copies,
     pub(in crate::pool) moves: &'a Progress,
 }
@@ -83,6 +107,16 @@ impl<'a> Reader<'a> {
 
     pub(in crate::pool) fn packing(self) -> &'a Packing {
         self.copies.packing()
+    }
+
+    pub(in crate::pool) fn beyond(self, format: Format) -> Vec<&'static str> {
+        let mut features: BTreeSet<_> = self.config.beyond(format).collect();
+        features.extend(self.bins.iter().flat_map(|(_, bin)| bin.tags.beyond(format)));
+        let entries = self.classes.iter().filter_map(|(_, class)| class.entry.as_ref());
+        features.extend(entries.flat_map(|entry| entry.beyond(format)));
+        let extras = self.items.iter().filter_map(|(_, item)| item.extras.as_ref());
+        features.extend(extras.flat_map(|extras| extras.beyond(format)));
+        features.into_iter().collect()
     }
 
     /// How many changes the pool had seen.
@@ -153,7 +187,13 @@ impl<'a> Reader<'a> {
         };
         let moving_to =
             self.moves.reservations.get(&key).map(|reservation| bin_name(reservation.copy));
-        ItemInfo { item, bin: bin_name(record.copy), class, moving_to }
+        ItemInfo {
+            item,
+            bin: bin_name(record.copy),
+            class,
+            moving_to,
+            arrived_ms: record.arrived_ms,
+        }
     }
 
     fn copy(self, bin: BinKey, class: ClassKey) -> CopyInfo {
@@ -177,7 +217,15 @@ impl<'a> Reader<'a> {
             .map(|class| self.copy(key, class))
             .collect();
         copies.sort_unstable_by(|one, other| one.class.cmp(&other.class));
+        let idle = self.copies.idle(key).iter().map(|&class| self.packing().class_demand(class));
+        let add = |sum: Demand, one: &Demand| Demand {
+            size: sum.size.saturating_add(one.size),
+            resources: sum.resources.saturating_add(&one.resources),
+        };
         BinInfo {
+            tags: Arc::clone(&record.tags),
+            idle_copies: idle.len() as u32,
+            idle: idle.fold(Demand::ZERO, add),
             name: record.name.clone(),
             bin_type: record.bin_type.clone(),
             shape: bin.shape(),

@@ -5,11 +5,13 @@ use std::collections::HashSet;
 use serde::{Deserialize, Serialize};
 
 use super::error::check_name;
-use super::{NAME_BYTES_MAX, PoolError, RESOURCES_MAX};
+use super::labels::{check_key, check_labels};
+use super::{NAME_BYTES_MAX, Objective, PoolError, RESOURCES_MAX};
 use crate::model::{BinType, Resources, Shape};
 use crate::online::Policy;
 
 const BIN_TYPES_MAX: usize = 64;
+const SHADOWS_MAX: usize = 3;
 const OPEN_BINS_MAX: u32 = 4096;
 /// Keys are 32 bits, and moving items take a second place in their bins.
 const ITEMS_MAX: u64 = 1 << 31;
@@ -37,6 +39,18 @@ pub struct PoolConfig {
     pub items_max: u64,
     /// The settings of re-optimisation.
     pub reoptimize: ReoptimizeConfig,
+    /// What the policy `adaptive` and re-optimisation try to keep low.
+    pub objective: Objective,
+    /// The policy `hash` passes over bins whose load is this many times the mean, or more.
+    pub hash_load_factor: f64,
+    /// Other policies that a daemon tries on the same items, to compare.
+    pub shadows: Vec<Policy>,
+    /// The size of a viewer's session. Without it, a daemon does not serve the pool to players.
+    pub player_size: Option<u64>,
+    /// How long a session outlives its last request.
+    pub player_ttl_seconds: u32,
+    /// The label whose values a class's required copies are spread over.
+    pub spread_copies_by: Option<String>,
 }
 
 impl Default for PoolConfig {
@@ -49,6 +63,12 @@ impl Default for PoolConfig {
             keep_copies_warm: false,
             items_max: 50_000_000,
             reoptimize: ReoptimizeConfig::default(),
+            objective: Objective::default(),
+            hash_load_factor: 1.25,
+            shadows: Vec::new(),
+            player_size: None,
+            player_ttl_seconds: 60,
+            spread_copies_by: None,
         }
     }
 }
@@ -161,6 +181,10 @@ impl PoolConfig {
             .and_then(|()| self.check_policy())
             .and_then(|()| check_range("items_max", self.items_max, 1, ITEMS_MAX))
             .and_then(|()| self.reoptimize.check())
+            .and_then(|()| self.check_shadows())
+            .and_then(|()| check_range("player_size", self.player_size.unwrap_or(1), 1, u64::MAX))
+            .and_then(|()| check_range("player_ttl_seconds", self.player_ttl_seconds, 1, 86_400))
+            .and_then(|()| self.spread_copies_by.as_deref().map_or(Ok(()), check_key))
             .map_err(PoolError::Invalid)
     }
 
@@ -178,6 +202,7 @@ impl PoolConfig {
         check_distinct_names("bin type name", self.bin_types.iter().map(|kind| &kind.name))?;
         self.bin_types.iter().try_for_each(|kind| {
             self.check_bin(&kind.shape, kind.cost)
+                .and_then(|()| check_labels(&kind.labels))
                 .map_err(|fault| format!("bin type {:?}: {fault}", kind.name))
         })
     }
@@ -208,6 +233,10 @@ impl PoolConfig {
 
     fn check_policy(&self) -> Result<(), String> {
         check_range("open_bins_max", self.open_bins_max, 1, OPEN_BINS_MAX)?;
+        check_range("hash_load_factor", self.hash_load_factor, 1.0, 1e6)?;
+        if self.objective == Objective::Loads && !self.keep_copies_warm {
+            return Err("the objective loads needs keep_copies_warm".to_owned());
+        }
         if self.keep_copies_warm && self.policy_reserves_bins() {
             return Err(format!(
                 "policy {} cannot keep copies warm: it does not let every item into every bin",
@@ -215,6 +244,17 @@ impl PoolConfig {
             ));
         }
         self.check_capacities(self.bin_types.iter().map(|kind| kind.shape.capacity))
+    }
+
+    fn check_shadows(&self) -> Result<(), String> {
+        check_range("the number of shadows", self.shadows.len(), 0, SHADOWS_MAX)?;
+        self.shadows.iter().enumerate().try_for_each(|(index, &policy)| {
+            if self.shadows[..index].contains(&policy) {
+                return Err(format!("the shadow {policy} is named twice"));
+            }
+            let checked = Self { policy, ..self.clone() }.check_policy();
+            checked.map_err(|fault| format!("shadow {policy}: {fault}"))
+        })
     }
 
     /// Whether the policy keeps some items out of bins that they fit, for good.

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{BinState, CatalogueEntry, Departure, Hold, Item, Name, Placement, Plan, PoolConfig};
+use super::{
+    BinState, BinTags, CatalogueEntry, Departure, Hold, Item, Name, Placement, Plan, PoolConfig,
+};
 use crate::model::Shape;
 
 /// One revision of a pool. It names things as clients do, and holds every decision that was made.
@@ -10,9 +12,10 @@ use crate::model::Shape;
 #[non_exhaustive]
 #[allow(missing_docs, reason = "each variant's comment covers its fields")]
 pub enum Event {
-    /// An item came. `class` is the class chosen for an item with alternatives.
+    /// An item came. `class` is the class chosen for an item with alternatives. `at_ms` is the
+    /// time by the clock of [`Pool::set_epoch_ms`](crate::pool::Pool::set_epoch_ms), or 0 if unknown.
     #[non_exhaustive]
-    Placed { item: Item, class: Option<Name>, arrival: Arrival },
+    Placed { item: Item, class: Option<Name>, arrival: Arrival, at_ms: u64 },
     /// An item went.
     #[non_exhaustive]
     Released { id: Name, class: Name, cause: ReleaseCause, departure: Departure },
@@ -46,7 +49,7 @@ pub enum Event {
     PlanEnded { plan: Name, cancelled: bool, done: u64, dropped: u64 },
     /// A named bin was added or changed.
     #[non_exhaustive]
-    BinPut { name: Name, shape: Box<Shape>, cost: u64 },
+    BinPut { name: Name, shape: Box<Shape>, cost: u64, tags: Arc<BinTags> },
     /// A bin was cordoned, failed or made active.
     #[non_exhaustive]
     BinStateChanged { name: Name, state: BinState },
@@ -144,6 +147,15 @@ pub enum MoveCause {
     Resize,
     /// Its bin failed.
     BinFailed,
+}
+
+impl MoveCause {
+    pub(in crate::pool) fn step(&self) -> Option<&Step> {
+        match self {
+            Self::Plan(step) | Self::Confirmed(step) => Some(step),
+            Self::Resize | Self::BinFailed => None,
+        }
+    }
 }
 
 /// Why a plan's move did not happen.

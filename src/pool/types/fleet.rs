@@ -1,7 +1,75 @@
 //! What an operator says of bins, classes and copies.
 
-use super::{Name, PlannedMove};
-use crate::model::Demand;
+use super::error::check_name;
+use super::labels::check_labels;
+use super::{LabelRules, Name, PlannedMove};
+use crate::model::{Demand, Labels, Shape};
+
+const URL_BYTES_MAX: usize = 1024;
+
+/// A bin that an operator adds by name.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct NamedBin {
+    /// Its name.
+    pub name: String,
+    /// Its limits.
+    pub shape: Shape,
+    /// What it costs while it is in use.
+    pub cost: u64,
+    /// Its address and labels.
+    pub tags: BinTags,
+}
+
+impl NamedBin {
+    /// A bin that costs 1 and has no tags.
+    pub fn new(name: impl Into<String>, shape: Shape) -> Self {
+        Self { name: name.into(), shape, cost: 1, tags: BinTags::default() }
+    }
+}
+
+/// What a bin is besides its limits and its cost.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct BinTags {
+    /// Where players and proxies reach it, as `http://host:port/path`.
+    pub url: Option<String>,
+    /// Its labels.
+    pub labels: Labels,
+}
+
+impl BinTags {
+    pub(in crate::pool) fn check(&self) -> Result<(), String> {
+        self.url.as_deref().map_or(Ok(()), check_url).and_then(|()| check_labels(&self.labels))
+    }
+
+    pub(in crate::pool) fn heap_bytes(&self) -> usize {
+        let labels = self.labels.iter().map(|(key, value)| 96 + key.len() + value.len());
+        self.url.as_ref().map_or(0, String::len) + labels.sum::<usize>()
+    }
+}
+
+/// An address goes into headers as it is, and gets a path added, so it must be plain.
+fn check_url(url: &str) -> Result<(), String> {
+    check_name("url", url, URL_BYTES_MAX)?;
+    let rest = url.strip_prefix("http://").or_else(|| url.strip_prefix("https://"));
+    let rest =
+        rest.ok_or_else(|| format!("the url {url:?} must begin with http:// or https://"))?;
+    let is_plain = |letter: char| letter.is_ascii_alphanumeric() || "-._~%:/[]+=,".contains(letter);
+    if let Some(letter) = rest.chars().find(|&letter| !is_plain(letter)) {
+        return Err(format!("the url {url:?} may not have {letter:?}: give a host, port and path"));
+    }
+    let authority = rest.split('/').next().unwrap_or(rest);
+    let (host, port) = match authority.rsplit_once(':') {
+        Some((host, port)) if !authority.ends_with(']') => (host, port),
+        _ => (authority, "80"),
+    };
+    match (host, port.parse::<u16>()) {
+        ("", _) => Err(format!("the url {url:?} has no host")),
+        (_, Err(_)) => Err(format!("the url {url:?} has a port that is not a number up to 65535")),
+        _ => Ok(()),
+    }
+}
 
 /// Whether a bin is in service.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,6 +91,10 @@ pub struct CatalogueEntry {
     pub demand: Demand,
     /// How many named bins keep a copy, with or without items.
     pub copies_min: u32,
+    /// The most bins that may store it; 0 for no limit.
+    pub copies_max: u32,
+    /// Where its copies, and so its items, may go.
+    pub rules: LabelRules,
 }
 
 /// What keeps a copy in its bin when it has no items.
@@ -45,4 +117,16 @@ pub struct Failover {
     pub moves: Vec<PlannedMove>,
     /// The ids of those that fitted nowhere, and were released.
     pub lost: Vec<Name>,
+}
+
+#[test]
+fn a_url_is_a_host_a_port_and_a_path() {
+    for good in ["http://a", "https://a.example:8443/films/", "http://[::1]:80", "http://[::1]"] {
+        check_url(good).unwrap();
+    }
+    for bad in
+        ["a:80", "ftp://a", "http://", "http://a:x", "http://u@a", "http://a/?b", "http://a\r"]
+    {
+        assert!(check_url(bad).is_err(), "{bad:?}");
+    }
 }

@@ -1,9 +1,10 @@
 //! What listings and explanations say.
 
 use std::collections::BTreeMap;
+use std::sync::Arc;
 
-use super::{BinState, CatalogueEntry, Hold, Item, Name, Placement, Refusal};
-use crate::model::{Resources, Shape};
+use super::{BinState, BinTags, CatalogueEntry, Hold, Item, Name, Placement, Refusal};
+use crate::model::{Demand, Resources, Shape};
 
 /// An item and its place.
 #[derive(Clone, Debug, PartialEq)]
@@ -17,6 +18,9 @@ pub struct ItemInfo {
     pub class: Name,
     /// The bin where room is reserved for it, while a move awaits confirmation.
     pub moving_to: Option<Name>,
+    /// When it came to the pool, by the clock of [`Pool::set_epoch_ms`](crate::pool::Pool::set_epoch_ms);
+    /// 0 if that is unknown.
+    pub arrived_ms: u64,
 }
 
 /// A class in a bin.
@@ -47,6 +51,8 @@ pub struct BinInfo {
     pub shape: Shape,
     /// What it costs while it is in use.
     pub cost: u64,
+    /// Its address and labels. A bin opened on demand has its type's labels.
+    pub tags: Arc<BinTags>,
     /// Whether it is in service.
     pub state: BinState,
     /// A bounded-space policy has closed it, until it empties.
@@ -61,6 +67,10 @@ pub struct BinInfo {
     pub slots_used: u32,
     /// The resources taken by its items, and by busy and held copies.
     pub resources_used: Resources,
+    /// How many idle copies it stores. Each has a class slot until that is needed.
+    pub idle_copies: u32,
+    /// What those take of its capacity and resources.
+    pub idle: Demand,
     /// Its copies, idle ones too, by class name.
     pub copies: Vec<CopyInfo>,
 }

@@ -1,9 +1,11 @@
 //! An item as a caller describes it, and the answers about it.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use super::error::check_name;
-use super::{ID_BYTES_MAX, Name};
+use super::{ID_BYTES_MAX, LabelRules, Name};
 use crate::model::Resources;
 use crate::online::{ClassKey, Need};
 
@@ -27,15 +29,33 @@ pub(crate) struct Extras {
     pub value: u64,
     pub ttl_seconds: u32,
     pub pinned: bool,
+    /// 0 if the item does not say.
+    #[serde(default)]
+    pub expected_seconds: u32,
+    /// Never empty.
+    #[serde(default)]
+    pub rules: Option<Arc<LabelRules>>,
 }
 
 impl Extras {
-    pub const NONE: &Self =
-        &Self { resources: None, classes: Vec::new(), value: 0, ttl_seconds: 0, pinned: false };
+    pub const NONE: &Self = &Self {
+        resources: None,
+        classes: Vec::new(),
+        value: 0,
+        ttl_seconds: 0,
+        pinned: false,
+        expected_seconds: 0,
+        rules: None,
+    };
+
+    pub fn rules(&self) -> &LabelRules {
+        self.rules.as_deref().unwrap_or(LabelRules::NONE)
+    }
 
     #[inline]
     pub fn need(&self, class: ClassKey, size: u64) -> Need<'_> {
-        Need { class, size, resources: self.resources.as_deref() }
+        let (resources, expected_seconds) = (self.resources.as_deref(), self.expected_seconds);
+        Need { class, size, resources, expected_seconds }
     }
 }
 
@@ -76,6 +96,17 @@ impl Item {
         self.with(pinned, |extras| extras.pinned = pinned)
     }
 
+    /// Says how long the item expects to stay, which helps the policy and binds nobody; 0 if unknown.
+    pub fn with_expected_seconds(self, seconds: u32) -> Self {
+        self.with(seconds != 0, |extras| extras.expected_seconds = seconds)
+    }
+
+    /// Sets the labels that the item requires and prefers of its bin.
+    pub fn with_rules(self, rules: LabelRules) -> Self {
+        let has_any = !rules.is_empty();
+        self.with(has_any, |extras| extras.rules = has_any.then(|| Arc::new(rules)))
+    }
+
     fn with(mut self, needs_extras: bool, change: impl FnOnce(&mut Extras)) -> Self {
         if needs_extras || self.extras.is_some() {
             change(self.extras.get_or_insert_default());
@@ -112,7 +143,9 @@ impl Item {
             check_name("class", &self.class, ID_BYTES_MAX)?;
         }
         check_size(self.size)?;
-        let classes = &self.extras().classes;
+        let Some(extras) = &self.extras else { return Ok(()) };
+        extras.rules().check()?;
+        let classes = &extras.classes;
         if classes.len() > ALTERNATIVES_MAX + 1 {
             let count = classes.len() - 1;
             return Err(format!("{count} alternative classes; the limit is {ALTERNATIVES_MAX}"));

@@ -4,20 +4,28 @@ pub(super) mod config;
 pub(super) mod error;
 mod event;
 mod fleet;
+pub(super) mod format;
 mod info;
 pub(super) mod item;
+pub(super) mod labels;
 mod name;
+mod objective;
 mod plan;
 pub(super) mod stats;
 
 pub use config::{Mode, PoolConfig, ReoptimizeConfig};
 pub use error::{PoolError, Refusal, RefusalReason};
 pub use event::{Arrival, DropCause, Event, MoveCause, Opened, ReleaseCause, Step};
-pub use fleet::{BinState, CatalogueEntry, Failover, Hold};
+pub use fleet::{BinState, BinTags, CatalogueEntry, Failover, Hold, NamedBin};
+pub use format::Format;
 pub use info::{BinInfo, ClassInfo, CopyInfo, Explanation, ItemFilter, ItemInfo};
 pub use item::{Departure, Item, Placement, Resized};
+pub use labels::{LabelRule, LabelRules};
 pub use name::Name;
-pub use plan::{Drain, MoveState, Plan, PlanKind, PlanState, PlannedMove, Run, Trigger};
+pub use objective::Objective;
+pub use plan::{
+    Drain, Gain, MoveState, Plan, PlanKind, PlanState, PlannedCopy, PlannedMove, Run, Trigger,
+};
 pub use stats::{BestKnown, Counters, Stats};
 
 /// The most bytes in an item's id or a class's name.

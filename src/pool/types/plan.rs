@@ -46,6 +46,36 @@ pub struct Plan {
     pub opens: Vec<(Name, Option<Name>)>,
     /// Its moves, in order.
     pub moves: Vec<PlannedMove>,
+    /// The copies that it adds ahead of demand, as soon as it starts.
+    pub copies: Vec<PlannedCopy>,
+}
+
+/// A class to load into a bin before any item needs it there.
+#[derive(Clone, Debug, PartialEq, Hash)]
+#[non_exhaustive]
+pub struct PlannedCopy {
+    /// The class.
+    pub class: Name,
+    /// The bin.
+    pub bin: Name,
+}
+
+/// What a plan saves and what it costs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Gain {
+    /// The bins emptied, less those taken into use.
+    pub bins_freed: i64,
+    /// The same in cost.
+    pub cost_saved: i128,
+    /// How often a class is loaded.
+    pub class_loads: u64,
+}
+
+impl Gain {
+    pub(in crate::pool) fn count_load(&mut self) {
+        self.class_loads = self.class_loads.saturating_add(1);
+    }
 }
 
 /// One item's way from one bin to another.
@@ -118,6 +148,8 @@ pub struct Run {
     pub done: u64,
     /// How many were dropped.
     pub dropped: u64,
+    /// What it has gained so far. `None` if it was stored in a format that does not say.
+    pub(in crate::pool) gained: Option<Gain>,
     /// The part of `plan.opens` that has not been opened yet. A bin is opened only once.
     pub(in crate::pool) unopened: Vec<(Name, Option<Name>)>,
     /// No move before this one is pending.
@@ -127,7 +159,25 @@ pub struct Run {
 impl Run {
     pub(crate) fn new(plan: Arc<Plan>, state: PlanState, confirm: bool) -> Self {
         let (moves, unopened) = (vec![MoveState::Pending; plan.moves.len()], plan.opens.clone());
-        Self { plan, state, confirm, moves, done: 0, dropped: 0, unopened, first_pending: 0 }
+        let gained = Some(Gain::default());
+        Self {
+            plan,
+            state,
+            confirm,
+            moves,
+            done: 0,
+            dropped: 0,
+            gained,
+            unopened,
+            first_pending: 0,
+        }
+    }
+
+    /// What the plan promises until it ends, and from then on what it did.
+    pub fn gain(&self) -> Gain {
+        let Plan { bins_freed, cost_saved, class_loads, .. } = *self.plan;
+        let has_ended = matches!(self.state, PlanState::Finished | PlanState::Cancelled);
+        self.gained.filter(|_| has_ended).unwrap_or(Gain { bins_freed, cost_saved, class_loads })
     }
 
     pub(in crate::pool) fn is_complete(&self) -> bool {

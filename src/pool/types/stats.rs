@@ -34,6 +34,8 @@ pub struct Stats {
     pub lower_bound_bins: u64,
     /// The best proved lower bound on cost.
     pub lower_bound_cost: u128,
+    /// The bins that the policy expects to be needed soon, if it forecasts.
+    pub forecast_bins: Option<f64>,
     /// What the last re-optimisation found.
     pub best_known: Option<BestKnown>,
     /// What has happened since the pool was made or recovered.
@@ -79,6 +81,10 @@ pub struct Counters {
     pub losses: u64,
     /// Times that a class had to be loaded into a bin, moves included.
     pub class_loads: u64,
+    /// New items that found their class in their bin.
+    pub class_hits: u64,
+    /// New items whose class had to be loaded.
+    pub class_misses: u64,
     /// Items that changed bins.
     pub moves: u64,
     /// Moves that went stale, failed or timed out.
@@ -110,8 +116,10 @@ impl Counters {
     #[inline]
     pub(in crate::pool) fn count_event(&mut self, event: &Event) {
         match event {
-            Event::Placed { arrival, .. } => {
+            Event::Placed { item, arrival, .. } => {
                 self.placements += 1;
+                self.class_hits += u64::from(!arrival.load_class && !item.class.is_empty());
+                self.class_misses += u64::from(arrival.load_class);
                 self.class_loads += u64::from(arrival.load_class);
             }
             Event::Released { cause: ReleaseCause::Requested, .. } => self.releases += 1,

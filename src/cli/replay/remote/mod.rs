@@ -87,7 +87,8 @@ impl Feeder {
             if let Some(demand) = classes.news(&item) {
                 let resources = target::by_name(&names, &demand.resources, 0);
                 let class_id = item.class.clone();
-                let spec = ClassSpec { class_id, size: demand.size, resources, copies_min: 0 };
+                let spec =
+                    ClassSpec { class_id, size: demand.size, resources, ..ClassSpec::default() };
                 let put = proto::PutClassesRequest { pool: self.pool.clone(), classes: vec![spec] };
                 self.client.call(put).await.with_context(|| format!("line {line} of the trace"))?;
             }

@@ -112,6 +112,7 @@ async fn create(client: &Client, name: String, setup: &Setup) -> anyhow::Result<
             name,
             shape: Some(wire_shape(&setup.config.resources, &shape)),
             cost,
+            ..Default::default()
         });
         client
             .call(proto::PutBinsRequest { pool: pool.name.clone(), bins: page.collect() })
@@ -136,6 +137,7 @@ fn wire_config(config: &PoolConfig) -> proto::PoolConfig {
         shape: Some(wire_shape(&config.resources, &kind.shape)),
         cost: kind.cost,
         limit: kind.limit,
+        labels: kind.labels.clone().into_iter().collect(),
     });
     proto::PoolConfig {
         policy: config.policy.to_string(),

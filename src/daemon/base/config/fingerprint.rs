@@ -5,22 +5,23 @@
 //! in the form that release 0.1.0 hashed, whatever the types are called now.
 //!
 //! The patterns below name every field, so a new one does not compile until it is dealt with. Add
-//! it to the end of its part's text, and only if it differs from its default:
-//!
-//! ```text
-//! text += &objective.map_or(String::new(), |objective| format!(" objective={objective}"));
-//! ```
+//! it to the end of its part's text with [`added`], which leaves out a field at its default.
 
 use super::pools::DeclaredPool;
-use crate::model::{BinType, Demand, Resources, Shape};
-use crate::pool::{CatalogueEntry, Mode, PoolConfig, ReoptimizeConfig};
+use crate::model::{BinType, Demand, Labels, Resources, Shape};
+use crate::pool::{
+    BinTags, CatalogueEntry, LabelRule, LabelRules, Mode, NamedBin, PoolConfig, ReoptimizeConfig,
+};
 
 impl DeclaredPool {
     pub fn fingerprint(&self) -> String {
         let Self { config: settings, bins, catalogue } = self;
-        let bin = |(name, limits, cost): &(String, Shape, u64)| {
-            format!("({name:?}, {}, {cost})", shape(limits))
-        };
+        let bin =
+            |NamedBin { name, shape: limits, cost, tags: BinTags { url, labels } }: &NamedBin| {
+                format!("({name:?}, {}, {cost})", shape(limits))
+                    + &added("url", url.as_deref().unwrap_or(""), "")
+                    + &added("labels", pairs(labels), "[]")
+            };
         let text = format!(
             "DeclaredPool {{ config: {}, bins: {}, catalogue: {} }}",
             config(settings),
@@ -35,6 +36,16 @@ fn list<T>(entries: &[T], text: impl Fn(&T) -> String) -> String {
     format!("[{}]", entries.iter().map(text).collect::<Vec<_>>().join(", "))
 }
 
+fn added(key: &str, value: impl ToString, default: &str) -> String {
+    Some(value.to_string())
+        .filter(|value| value != default)
+        .map_or(String::new(), |value| format!(" {key}={value}"))
+}
+
+fn pairs(labels: &Labels) -> String {
+    list(&Vec::from_iter(labels), |(key, value)| format!("{key}={value}"))
+}
+
 fn config(config: &PoolConfig) -> String {
     let PoolConfig {
         policy,
@@ -44,6 +55,12 @@ fn config(config: &PoolConfig) -> String {
         keep_copies_warm,
         items_max,
         reoptimize: planning,
+        objective,
+        hash_load_factor,
+        shadows,
+        player_size,
+        player_ttl_seconds,
+        spread_copies_by,
     } = config;
     let capitalised = |word: &str| word[..1].to_uppercase() + &word[1..];
     format!(
@@ -53,7 +70,12 @@ fn config(config: &PoolConfig) -> String {
         policy.name().split('-').map(capitalised).collect::<String>(),
         list(bin_types, bin_type),
         reoptimize(planning)
-    )
+    ) + &added("objective", objective, "bins")
+        + &added("hash_load_factor", hash_load_factor, "1.25")
+        + &added("shadows", list(shadows, ToString::to_string), "[]")
+        + &added("player_size", player_size.unwrap_or(0), "0")
+        + &added("player_ttl_seconds", player_ttl_seconds, "60")
+        + &added("spread_copies_by", spread_copies_by.as_deref().unwrap_or(""), "")
 }
 
 fn reoptimize(config: &ReoptimizeConfig) -> String {
@@ -83,11 +105,11 @@ fn reoptimize(config: &ReoptimizeConfig) -> String {
     )
 }
 
-fn bin_type(BinType { name, shape: limits, cost, limit }: &BinType) -> String {
+fn bin_type(BinType { name, shape: limits, cost, limit, labels }: &BinType) -> String {
     format!(
         "BinType {{ name: {name:?}, shape: {}, cost: {cost}, limit: {limit:?} }}",
         shape(limits)
-    )
+    ) + &added("labels", pairs(labels), "[]")
 }
 
 fn shape(Shape { capacity, class_slots, resources }: &Shape) -> String {
@@ -98,12 +120,16 @@ fn shape(Shape { capacity, class_slots, resources }: &Shape) -> String {
 }
 
 fn class((name, entry): &(String, CatalogueEntry)) -> String {
-    let CatalogueEntry { demand: Demand { size, resources }, copies_min } = entry;
+    let CatalogueEntry { demand: Demand { size, resources }, copies_min, copies_max, rules } =
+        entry;
+    let LabelRules { require, prefer } = rules;
     format!(
         "({name:?}, CatalogueEntry {{ demand: Demand {{ size: {size}, resources: {} }}, \
          copies_min: {copies_min} }})",
         amounts(resources)
-    )
+    ) + &added("copies_max", copies_max, "0")
+        + &added("require", list(require, LabelRule::to_string), "[]")
+        + &added("prefer", list(prefer, LabelRule::to_string), "[]")
 }
 
 fn amounts(resources: &Resources) -> String {

@@ -4,9 +4,12 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Deserializer};
 
-use crate::model::{BinType, Demand, Resources, Shape};
+use crate::model::{BinType, Demand, Labels, Resources, Shape};
 use crate::online::Policy;
-use crate::pool::{CatalogueEntry, Pool, PoolConfig, PoolError, ReoptimizeConfig};
+use crate::pool::{
+    BinTags, CatalogueEntry, LabelRules, NamedBin, Objective, Pool, PoolConfig, PoolError,
+    ReoptimizeConfig,
+};
 
 /// The streams that one disk serves in the thesis's experiments.
 const DEFAULT_CAPACITY: u64 = 160;
@@ -53,7 +56,7 @@ impl PoolOverrides {
 #[derive(Clone, Debug)]
 pub(crate) struct DeclaredPool {
     pub config: PoolConfig,
-    pub(super) bins: Vec<(String, Shape, u64)>,
+    pub(super) bins: Vec<NamedBin>,
     pub(super) catalogue: Vec<(String, CatalogueEntry)>,
 }
 
@@ -66,7 +69,7 @@ impl From<PoolConfig> for DeclaredPool {
 impl DeclaredPool {
     pub fn apply(self, pool: &mut Pool) -> Result<(), PoolError> {
         pool.reconfigure(self.config)?;
-        pool.put_bins(self.bins)?;
+        pool.put_named_bins(self.bins)?;
         self.catalogue
             .into_iter()
             .try_for_each(|(name, entry)| pool.put_class(&name, entry).map(drop))
@@ -94,6 +97,14 @@ struct PoolTable {
     keep_copies_warm: bool,
     items_max: Option<u64>,
     #[serde(default)]
+    objective: Objective,
+    hash_load_factor: Option<f64>,
+    #[serde(default, alias = "shadow")]
+    shadows: Vec<Policy>,
+    player_size: Option<u64>,
+    player_ttl_seconds: Option<u32>,
+    spread_copies_by: Option<String>,
+    #[serde(default)]
     reoptimize: ReoptimizeConfig,
     #[serde(default)]
     bin_types: Vec<BinTable>,
@@ -114,6 +125,9 @@ struct BinTable {
     resources: BTreeMap<String, u64>,
     cost: Option<u64>,
     limit: Option<u64>,
+    url: Option<String>,
+    #[serde(default)]
+    labels: Labels,
 }
 
 #[derive(Deserialize)]
@@ -126,13 +140,36 @@ struct ClassTable {
     resources: BTreeMap<String, u64>,
     #[serde(default)]
     copies_min: u32,
+    #[serde(default)]
+    copies_max: u32,
+    #[serde(default)]
+    require: Vec<String>,
+    #[serde(default)]
+    prefer: Vec<String>,
+}
+
+impl ClassTable {
+    fn resolve(self, config: &PoolConfig) -> Result<(String, CatalogueEntry), PoolError> {
+        let Self { class, size, resources, copies_min, copies_max, require, prefer } = self;
+        let demand =
+            Demand { size, resources: config.resources_by_name(&resources, Resources::ZERO)? };
+        let read = |rules: Vec<String>| {
+            let rules: Result<_, PoolError> = rules.iter().map(|rule| rule.parse()).collect();
+            rules.map_err(|fault| PoolError::Invalid(format!("class {class:?}: {fault}")))
+        };
+        let rules = LabelRules::new(read(require)?, read(prefer)?);
+        Ok((class, CatalogueEntry { demand, copies_min, copies_max, rules }))
+    }
 }
 
 impl BinTable {
     fn resolve(self, config: &PoolConfig) -> Result<BinType, PoolError> {
         let resources = config.resources_by_name(&self.resources, Resources::UNLIMITED)?;
         let shape = Shape::new(self.capacity, self.classes).with_resources(resources);
-        Ok(BinType::new(self.name, shape).with_cost(self.cost.unwrap_or(1)).with_limit(self.limit))
+        Ok(BinType::new(self.name, shape)
+            .with_cost(self.cost.unwrap_or(1))
+            .with_limit(self.limit)
+            .with_labels(self.labels))
     }
 }
 
@@ -150,26 +187,32 @@ impl PoolTable {
         config.keep_copies_warm = self.keep_copies_warm;
         config.items_max = self.items_max.unwrap_or(config.items_max);
         config.reoptimize = self.reoptimize;
+        config.objective = self.objective;
+        config.hash_load_factor = self.hash_load_factor.unwrap_or(config.hash_load_factor);
+        config.shadows = self.shadows;
+        config.player_size = self.player_size;
+        config.player_ttl_seconds = self.player_ttl_seconds.unwrap_or(config.player_ttl_seconds);
+        config.spread_copies_by = self.spread_copies_by;
         config.add_resources(
             self.bin_types.iter().chain(&self.bins).flat_map(|bin| bin.resources.keys()),
         )?;
         for table in self.bin_types {
+            if table.url.is_some() {
+                return invalid("a bin type has no url; that key is for bins");
+            }
             config.bin_types.push(table.resolve(&config)?);
         }
         let mut declared = DeclaredPool::from(config);
-        for table in self.bins {
+        for mut table in self.bins {
             if table.limit.is_some() {
                 return invalid("a named bin has no limit; that key is for bin_types");
             }
-            let bin = table.resolve(&declared.config)?;
-            declared.bins.push((bin.name, bin.shape, bin.cost));
+            let url = table.url.take();
+            let BinType { name, shape, cost, labels, .. } = table.resolve(&declared.config)?;
+            declared.bins.push(NamedBin { name, shape, cost, tags: BinTags { url, labels } });
         }
         for table in self.catalogue {
-            let resources = declared.config.resources_by_name(&table.resources, Resources::ZERO)?;
-            let demand = Demand { size: table.size, resources };
-            declared
-                .catalogue
-                .push((table.class, CatalogueEntry { demand, copies_min: table.copies_min }));
+            declared.catalogue.push(table.resolve(&declared.config)?);
         }
         // Trying it on an empty pool finds every fault that does not depend on stored data.
         declared.clone().apply(&mut Pool::new(declared.config.clone())?)?;

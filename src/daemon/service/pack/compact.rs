@@ -52,7 +52,10 @@ impl Request {
         match self {
             Self::Place(item) => {
                 let alternatives = item.extras().classes.iter().map(|class| 24 + class.len());
-                item.id.len() + item.class.len() + alternatives.sum::<usize>()
+                item.id.len()
+                    + item.class.len()
+                    + alternatives.sum::<usize>()
+                    + item.extras().rules().heap_bytes()
             }
             Self::Release(id) => id.len(),
             Self::Other(operation) => operation.as_ref().as_ref().map_or(0, Operation::encoded_len),

@@ -3,7 +3,7 @@
 use super::{fleet, narrow};
 use crate::model::BinType;
 use crate::online::Policy;
-use crate::pool::{Mode, PoolConfig, PoolError, ReoptimizeConfig, Stats};
+use crate::pool::{Mode, Objective, PoolConfig, PoolError, ReoptimizeConfig, Stats};
 use crate::proto;
 
 const MODES: [(Mode, proto::ReoptimizeMode); 4] = [
@@ -21,8 +21,12 @@ pub(crate) fn read(
     let defaults = PoolConfig::default();
     let policy = match wire.policy.as_str() {
         "" => defaults.policy,
-        name => (name[..name.floor_char_boundary(64)].parse::<Policy>())
-            .map_err(|error| PoolError::Invalid(error.to_string()))?,
+        name => read_policy(name)?,
+    };
+    let objective = match proto::Objective::try_from(wire.objective) {
+        Ok(proto::Objective::Unspecified | proto::Objective::Bins) => Objective::Bins,
+        Ok(proto::Objective::Loads) => Objective::Loads,
+        Err(_) => return Err(PoolError::Invalid(format!("unknown objective {}", wire.objective))),
     };
     let mut config = PoolConfig {
         policy,
@@ -34,6 +38,14 @@ pub(crate) fn read(
         keep_copies_warm: wire.keep_copies_warm,
         items_max: Some(wire.items_max).filter(|&most| most != 0).unwrap_or(defaults.items_max),
         reoptimize: read_reoptimize(wire.reoptimize.unwrap_or_default())?,
+        objective,
+        hash_load_factor: wire.hash_load_factor.unwrap_or(defaults.hash_load_factor),
+        shadows: wire.shadows.iter().map(|name| read_policy(name)).collect::<Result<_, _>>()?,
+        player_size: Some(wire.player_size).filter(|&size| size != 0),
+        player_ttl_seconds: Some(wire.player_ttl_seconds)
+            .filter(|&seconds| seconds != 0)
+            .unwrap_or(defaults.player_ttl_seconds),
+        spread_copies_by: Some(wire.spread_copies_by).filter(|key| !key.is_empty()),
     };
     let limited = wire.bin_types.iter().filter_map(|kind| kind.shape.as_ref());
     config.add_resources(
@@ -42,11 +54,15 @@ pub(crate) fn read(
     for kind in wire.bin_types {
         let name = if kind.name.is_empty() { PoolConfig::DEFAULT_BIN_TYPE } else { &kind.name };
         let shape = fleet::read_shape(&config, kind.shape)?;
-        config
-            .bin_types
-            .push(BinType::new(name, shape).with_cost(kind.cost.max(1)).with_limit(kind.limit));
+        let bin_type = BinType::new(name, shape).with_cost(kind.cost.max(1)).with_limit(kind.limit);
+        config.bin_types.push(bin_type.with_labels(kind.labels));
     }
     Ok(config)
+}
+
+fn read_policy(name: &str) -> Result<Policy, PoolError> {
+    let policy = name[..name.floor_char_boundary(64)].parse::<Policy>();
+    policy.map_err(|error| PoolError::Invalid(error.to_string()))
 }
 
 fn read_reoptimize(wire: proto::ReoptimizeConfig) -> Result<ReoptimizeConfig, PoolError> {
@@ -79,6 +95,7 @@ pub(crate) fn write(config: &PoolConfig) -> proto::PoolConfig {
         shape: Some(fleet::shape(config, &kind.shape)),
         cost: kind.cost,
         limit: kind.limit,
+        labels: kind.labels.clone(),
     });
     let own = &config.reoptimize;
     proto::PoolConfig {
@@ -88,6 +105,15 @@ pub(crate) fn write(config: &PoolConfig) -> proto::PoolConfig {
         open_bins_max: config.open_bins_max,
         keep_copies_warm: config.keep_copies_warm,
         items_max: config.items_max,
+        objective: i32::from(match config.objective {
+            Objective::Bins => proto::Objective::Bins,
+            Objective::Loads => proto::Objective::Loads,
+        }),
+        hash_load_factor: Some(config.hash_load_factor),
+        shadows: config.shadows.iter().map(Policy::to_string).collect(),
+        player_size: config.player_size.unwrap_or(0),
+        player_ttl_seconds: config.player_ttl_seconds,
+        spread_copies_by: config.spread_copies_by.clone().unwrap_or_default(),
         reoptimize: Some(proto::ReoptimizeConfig {
             mode: MODES
                 .iter()
@@ -133,5 +159,8 @@ pub(crate) fn stats(stats: &Stats) -> proto::PoolStats {
         refusals: stats.counters.refusals_total(),
         class_loads: stats.counters.class_loads,
         moves: stats.counters.moves,
+        class_hits: stats.counters.class_hits,
+        class_misses: stats.counters.class_misses,
+        forecast_bins: stats.forecast_bins,
     }
 }

@@ -24,7 +24,7 @@ pub(crate) fn event(config: &PoolConfig, revision: u64, event: Event) -> proto::
 
 fn kind(config: &PoolConfig, event: Event) -> Kind {
     match event {
-        Event::Placed { item, class, arrival } => Kind::ItemPlaced(proto::ItemPlaced {
+        Event::Placed { item, class, arrival, .. } => Kind::ItemPlaced(proto::ItemPlaced {
             item: Some(items::spec(config, &item)),
             placed: arrived(arrival, class),
         }),
@@ -84,9 +84,9 @@ fn kind(config: &PoolConfig, event: Event) -> Kind {
             moves_done: done,
             moves_dropped: dropped,
         }),
-        Event::BinPut { name, shape, cost } => {
-            Kind::BinPut(proto::BinPut { bin: Some(fleet::bin_spec(config, &name, &shape, cost)) })
-        }
+        Event::BinPut { name, shape, cost, tags } => Kind::BinPut(proto::BinPut {
+            bin: Some(fleet::bin_spec(config, &name, &shape, cost, &tags)),
+        }),
         Event::BinStateChanged { name, state } => Kind::BinStateChanged(proto::BinStateChanged {
             bin: text(name),
             state: fleet::state(state),

@@ -3,7 +3,8 @@
 use super::{named, or_empty};
 use crate::model::{Demand, Resources, Shape};
 use crate::pool::{
-    BinInfo, BinState, CatalogueEntry, ClassInfo, CopyInfo, Hold, PoolConfig, PoolError,
+    BinInfo, BinState, BinTags, CatalogueEntry, ClassInfo, CopyInfo, Hold, LabelRules, NamedBin,
+    PoolConfig, PoolError,
 };
 use crate::proto;
 
@@ -17,6 +18,12 @@ pub(crate) fn read_shape(
     Ok(Shape::new(wire.capacity, class_slots).with_resources(resources))
 }
 
+pub(crate) fn read_bin(config: &PoolConfig, wire: proto::BinSpec) -> Result<NamedBin, PoolError> {
+    let tags = BinTags { url: Some(wire.url).filter(|url| !url.is_empty()), labels: wire.labels };
+    let shape = read_shape(config, wire.shape)?;
+    Ok(NamedBin { name: wire.name, shape, cost: wire.cost.max(1), tags })
+}
+
 pub(crate) fn read_entry(
     config: &PoolConfig,
     wire: &proto::ClassSpec,
@@ -25,6 +32,8 @@ pub(crate) fn read_entry(
     Ok(CatalogueEntry {
         demand: Demand { size: wire.size, resources },
         copies_min: wire.copies_min,
+        copies_max: wire.copies_max,
+        rules: LabelRules::from_messages(&wire.require, &wire.prefer),
     })
 }
 
@@ -41,8 +50,10 @@ pub(super) fn bin_spec(
     name: &str,
     limits: &Shape,
     cost: u64,
+    tags: &BinTags,
 ) -> proto::BinSpec {
-    proto::BinSpec { name: name.to_owned(), shape: Some(shape(config, limits)), cost }
+    let (url, labels) = (tags.url.clone().unwrap_or_default(), tags.labels.clone());
+    proto::BinSpec { name: name.to_owned(), shape: Some(shape(config, limits)), cost, url, labels }
 }
 
 pub(super) fn class_spec(
@@ -55,6 +66,9 @@ pub(super) fn class_spec(
         size: entry.demand.size,
         resources: named(config, &entry.demand.resources, 0),
         copies_min: entry.copies_min,
+        copies_max: entry.copies_max,
+        require: proto::LabelRule::all(&entry.rules.require),
+        prefer: proto::LabelRule::all(&entry.rules.prefer),
     }
 }
 
@@ -86,7 +100,7 @@ fn copy(info: &CopyInfo) -> proto::Copy {
 
 pub(crate) fn bin(config: &PoolConfig, info: &BinInfo) -> proto::Bin {
     proto::Bin {
-        spec: Some(bin_spec(config, &info.name, &info.shape, info.cost)),
+        spec: Some(bin_spec(config, &info.name, &info.shape, info.cost, &info.tags)),
         bin_type: or_empty(info.bin_type.as_ref()),
         state: state(info.state),
         closed: info.closed,
@@ -95,6 +109,9 @@ pub(crate) fn bin(config: &PoolConfig, info: &BinInfo) -> proto::Bin {
         load: info.load,
         class_slots_used: info.slots_used,
         resources_used: named(config, &info.resources_used, 0),
+        idle_copies: info.idle_copies,
+        idle_load: info.idle.size,
+        idle_resources: named(config, &info.idle.resources, 0),
         copies: info.copies.iter().map(copy).collect(),
     }
 }

@@ -3,7 +3,7 @@
 use super::{named, or_empty, strings};
 use crate::model::Resources;
 use crate::pool::{
-    Departure, Item, ItemInfo, Placement, PoolConfig, Refusal, RefusalReason, Resized,
+    Departure, Item, ItemInfo, LabelRules, Placement, PoolConfig, Refusal, RefusalReason, Resized,
 };
 use crate::proto;
 
@@ -18,14 +18,17 @@ pub(crate) fn read(config: &PoolConfig, spec: &proto::ItemSpec) -> Result<Item, 
 #[inline]
 pub(crate) fn read_plain(spec: &proto::ItemSpec) -> Item {
     let item = Item::new(spec.id.as_str(), spec.class_id.as_str(), spec.size);
-    if (spec.value, spec.ttl_seconds, spec.pinned, spec.alternative_class_ids.len())
-        == (0, 0, false, 0)
+    let lists = spec.alternative_class_ids.len() + spec.require.len() + spec.prefer.len();
+    if (spec.value, spec.ttl_seconds, spec.expected_seconds, spec.pinned, lists)
+        == (0, 0, 0, false, 0)
     {
         return item;
     }
     item.with_value(spec.value)
         .with_ttl_seconds(spec.ttl_seconds)
         .with_pinned(spec.pinned)
+        .with_expected_seconds(spec.expected_seconds)
+        .with_rules(LabelRules::from_messages(&spec.require, &spec.prefer))
         .with_alternatives(spec.alternative_class_ids.iter().map(String::as_str))
 }
 
@@ -44,6 +47,9 @@ pub(crate) fn spec(config: &PoolConfig, item: &Item) -> proto::ItemSpec {
         value: extras.value,
         ttl_seconds: extras.ttl_seconds,
         pinned: extras.pinned,
+        expected_seconds: extras.expected_seconds,
+        require: proto::LabelRule::all(&extras.rules().require),
+        prefer: proto::LabelRule::all(&extras.rules().prefer),
     }
 }
 
@@ -53,6 +59,7 @@ pub(crate) fn item(config: &PoolConfig, info: &ItemInfo) -> proto::Item {
         bin: String::from(&info.bin),
         class_id: String::from(&info.class),
         moving_to: or_empty(info.moving_to.as_ref()),
+        arrived_unix_ms: info.arrived_ms,
     }
 }
 

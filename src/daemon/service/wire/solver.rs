@@ -61,7 +61,8 @@ impl<'a> Reader<'a> {
             types: HashMap::new(),
         };
         reader.builder.resources(reader.resources.iter().copied().cloned().collect());
-        for (index, proto::BinType { name, shape, cost, limit }) in bin_types.iter().enumerate() {
+        for (index, proto::BinType { name, shape, cost, limit, .. }) in bin_types.iter().enumerate()
+        {
             let name = if name.is_empty() { PoolConfig::DEFAULT_BIN_TYPE } else { checked(name)? };
             if reader.types.insert(name, index).is_some() {
                 return Err(invalid(format!("two bin types are called {}", quoted(name))));

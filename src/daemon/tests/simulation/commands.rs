@@ -157,7 +157,8 @@ impl Commands {
                 let demand = Demand { size: self.random.random_range(0..3), resources };
                 let copies_min =
                     self.random.random_range(0..3) * u32::from(config.keep_copies_warm);
-                pool.put_class(&class, CatalogueEntry { demand, copies_min }).map(drop)
+                pool.put_class(&class, CatalogueEntry { demand, copies_min, ..Default::default() })
+                    .map(drop)
             }
             19 => pool.remove_class(&class),
             20..23 => pool.put_copy(&bin, &class, self.random.random()),

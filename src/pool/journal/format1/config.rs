@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::parts::Shape;
 use crate::model;
+use crate::online::Policy;
 use crate::pool::journal::encoding::unreadable;
 use crate::pool::types::{Mode, PoolConfig, PoolError, ReoptimizeConfig};
 
@@ -65,7 +66,10 @@ impl From<&PoolConfig> for Config {
             limit: kind.limit,
         });
         let settings = Settings {
-            policy: config.policy.name().to_owned(),
+            policy: match config.policy {
+                Policy::Hash | Policy::LeastLoaded => Policy::Adaptive.to_string(),
+                known => known.to_string(),
+            },
             bin_types: bin_types.collect(),
             resources: config.resources.clone(),
             open_bins_max: config.open_bins_max,
@@ -117,6 +121,7 @@ impl TryFrom<Config> for PoolConfig {
                 cooldown_seconds: own.cooldown_seconds,
                 move_timeout_seconds: own.move_timeout_seconds,
             },
+            ..Self::default()
         })
     }
 }

@@ -130,7 +130,7 @@ impl<'a> From<&'a types::Event> for Event<'a> {
     fn from(event: &'a types::Event) -> Self {
         use types::Event as Public;
         match *event {
-            Public::Placed { ref item, ref class, ref arrival } => Self::Placed {
+            Public::Placed { ref item, ref class, ref arrival, .. } => Self::Placed {
                 id: &item.id,
                 class: &item.class,
                 size: item.size,
@@ -162,7 +162,7 @@ impl<'a> From<&'a types::Event> for Event<'a> {
             Public::PlanEnded { ref plan, cancelled, done, dropped } => {
                 Self::PlanEnded { plan, cancelled, done, dropped }
             }
-            Public::BinPut { ref name, ref shape, cost } => {
+            Public::BinPut { ref name, ref shape, cost, .. } => {
                 Self::BinPut { name, shape: (&**shape).into(), cost }
             }
             Public::BinStateChanged { ref name, state } => {
@@ -199,7 +199,12 @@ impl TryFrom<Event<'_>> for types::Event {
                     extras: extras.map(Into::into),
                     ..types::Item::new(id, class, size)
                 };
-                Self::Placed { item, class: chosen.map(Name::from), arrival: arrival.into() }
+                Self::Placed {
+                    item,
+                    class: chosen.map(Name::from),
+                    arrival: arrival.into(),
+                    at_ms: 0,
+                }
             }
             Event::Released { id, class, cause, departure } => {
                 let (id, class) = (id.into(), class.into());
@@ -234,9 +239,12 @@ impl TryFrom<Event<'_>> for types::Event {
             Event::PlanEnded { plan, cancelled, done, dropped } => {
                 Self::PlanEnded { plan: plan.into(), cancelled, done, dropped }
             }
-            Event::BinPut { name, shape, cost } => {
-                Self::BinPut { name: name.into(), shape: Box::new(shape.into()), cost }
-            }
+            Event::BinPut { name, shape, cost } => Self::BinPut {
+                name: name.into(),
+                shape: Box::new(shape.into()),
+                cost,
+                tags: Arc::default(),
+            },
             Event::BinStateChanged { name, state } => {
                 Self::BinStateChanged { name: name.into(), state: state.into() }
             }

@@ -91,7 +91,11 @@ impl From<&types::CatalogueEntry> for CatalogueEntry {
 
 impl From<CatalogueEntry> for types::CatalogueEntry {
     fn from(CatalogueEntry { size, resources, copies_min }: CatalogueEntry) -> Self {
-        Self { demand: model::Demand { size, resources: Resources(resources) }, copies_min }
+        Self {
+            demand: model::Demand { size, resources: Resources(resources) },
+            copies_min,
+            ..Self::default()
+        }
     }
 }
 
@@ -126,6 +130,7 @@ impl From<Extras<'_>> for Box<types::item::Extras> {
             value,
             ttl_seconds,
             pinned,
+            ..Default::default()
         })
     }
 }
@@ -226,6 +231,7 @@ impl From<Plan<'_>> for types::Plan {
             emptied: owned(plan.emptied),
             opens: owned_opens(plan.opens),
             moves: moves.collect(),
+            copies: Vec::new(),
         }
     }
 }

@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use super::Writer;
-use crate::model::{Demand, Shape};
+use crate::model::{BinType, Demand, Shape};
 use crate::online::{BinKey, ClassKey, Placer};
 use crate::pool::state::limits::bins_with_types;
 use crate::pool::state::{BinRecord, State};
-use crate::pool::types::{BinState, CatalogueEntry, Event, Hold, Name, PoolConfig};
+use crate::pool::types::{BinState, BinTags, CatalogueEntry, Event, Hold, Name, PoolConfig};
 
 impl Writer<'_> {
     pub fn insert_bin(
@@ -35,15 +35,37 @@ impl Writer<'_> {
         name
     }
 
-    pub(super) fn put_bin(&mut self, name: Name, shape: Box<Shape>, cost: u64) -> Event {
-        match self.state.bins.find(&name) {
-            Some(bin) => self.reshape_bin(bin, &shape, cost),
-            None => drop(self.insert_bin(name.clone(), None, &shape, cost)),
+    pub(super) fn put_bin(
+        &mut self,
+        name: Name,
+        shape: Box<Shape>,
+        cost: u64,
+        tags: Arc<BinTags>,
+    ) -> Event {
+        let known = self.state.bins.find(&name);
+        let bin = known.unwrap_or_else(|| self.insert_bin(name.clone(), None, &shape, cost));
+        self.reshape_bin(bin, &shape, cost);
+        self.set_tags(bin, &tags);
+        Event::BinPut { name, shape, cost, tags }
+    }
+
+    /// The one place where a bin's labels change.
+    pub fn set_tags(&mut self, bin: BinKey, tags: &Arc<BinTags>) {
+        if self.state.bins[bin].tags != *tags {
+            self.update_bin(bin, |record, _| record.tags = Arc::clone(tags));
         }
-        Event::BinPut { name, shape, cost }
+    }
+
+    pub fn take_labels_of_type(&mut self, bin: BinKey, kind: &BinType) {
+        if self.state.bins[bin].tags.labels != kind.labels {
+            self.set_tags(bin, &Arc::new(BinTags { url: None, labels: kind.labels.clone() }));
+        }
     }
 
     fn reshape_bin(&mut self, bin: BinKey, shape: &Shape, cost: u64) {
+        if (self.state.packing().bin(bin).shape(), self.state.bins[bin].cost) == (*shape, cost) {
+            return;
+        }
         // The rule was built for the largest shape there was.
         self.chooser.stop();
         self.update_bin(bin, |record, placer| {
@@ -88,6 +110,9 @@ impl Writer<'_> {
         let (key, dropped) = (self.intern_class(&class), self.state.class_names(&drops));
         drops.into_iter().for_each(|idle| self.drop_idle(bin, idle));
         self.state.copies.set_hold(bin, key, hold, self.chooser);
+        if load_class && hold == Hold::None {
+            self.state.moves.note_planned_copy();
+        }
         Event::CopyPut { bin: self.state.bins[bin].name.clone(), class, hold, load_class, dropped }
     }
 
@@ -118,10 +143,8 @@ impl Writer<'_> {
         let old = std::mem::replace(&mut self.state.config, Arc::clone(&config));
         self.state.bins.set_policy(config.policy);
         for (bin, kind) in bins_with_types(self.state, &config) {
-            let present = (self.state.packing().bin(bin).shape(), self.state.bins[bin].cost);
-            if present != (kind.shape, kind.cost) {
-                self.reshape_bin(bin, &kind.shape, kind.cost);
-            }
+            self.reshape_bin(bin, &kind.shape, kind.cost);
+            self.take_labels_of_type(bin, kind);
         }
         let bounded = config.policy.is_bounded_space();
         let new_rule =

@@ -19,11 +19,18 @@ impl Writer<'_> {
         hash: NameHash,
         class: ClassKey,
         route: Route,
+        arrived_ms: u64,
     ) -> Arrival {
-        let (copy, arrival) = self.enter(route, item.need(class));
+        let (copy, arrival) = self.enter(route, item.need(class), None);
         let (id, extras) = (item.id.clone(), item.extras.as_deref().cloned().map(Arc::new));
-        let record =
-            ItemRecord { id, size: item.size, extras, copy, first_answer: (&arrival).into() };
+        let record = ItemRecord {
+            id,
+            size: item.size,
+            arrived_ms,
+            extras,
+            copy,
+            first_answer: (&arrival).into(),
+        };
         self.insert_item(record, hash, class);
         arrival
     }
@@ -31,18 +38,29 @@ impl Writer<'_> {
     /// Enters an item whose room is in its copy already.
     #[inline]
     pub fn insert_item(&mut self, record: ItemRecord, hash: NameHash, class: ClassKey) -> ItemKey {
-        let State { items, totals, copies, now_ms, .. } = self.state;
+        self.state.clock.reach(record.arrived_ms);
+        self.tell_of_entry(&record, class);
+        let State { items, totals, copies, clock, .. } = self.state;
         totals.count_item(&record, class, copies.packing(), true);
-        items.insert(record, hash, *now_ms)
+        items.insert(record, hash, clock.now_ms())
+    }
+
+    #[inline]
+    fn tell_of_entry(&mut self, item: &ItemRecord, class: ClassKey) {
+        let packing = self.state.packing();
+        let stay = self.state.stay(item, (packing.copy(item.copy).bin, class));
+        self.chooser.item_entered(packing, stay);
     }
 
     #[inline]
     pub(super) fn release(&mut self, item: ItemKey, hash: NameHash, cause: ReleaseCause) -> Event {
-        let (_, key) = self.state.locate(item);
+        let (bin, key) = self.state.locate(item);
         let State { items, classes, totals, copies, .. } = self.state;
         let (class, record) = (classes[key].name.clone(), items.remove(item, hash));
         totals.count_item(&record, key, copies.packing(), false);
-        let departure = self.leave(record.copy, record.need(key));
+        let departure = self.leave(record.copy, record.need(key), None);
+        let stay = self.state.stay(&record, (bin, key));
+        self.chooser.item_left(self.state.packing(), stay, cause != ReleaseCause::BinFailed);
         Event::Released { id: record.id, class, cause, departure }
     }
 
@@ -53,6 +71,7 @@ impl Writer<'_> {
         self.placer().remove(record.copy, record.need(class));
         let (copy, _) = self.placer().add(bin, Need { size, ..record.need(class) });
         self.relocate(item, class, copy, size, record.first_answer);
+        self.tell_of_change(&record, bin, item);
         Event::Resized { id: record.id, size, bin: self.state.bins[bin].name.clone(), dropped }
     }
 
@@ -64,7 +83,7 @@ impl Writer<'_> {
         cause: MoveCause,
     ) -> Event {
         let (record, (_, class)) = (self.state.items[item].clone(), self.state.locate(item));
-        let (copy, arrival) = self.enter(route, Need { size, ..record.need(class) });
+        let (copy, arrival) = self.enter(route, Need { size, ..record.need(class) }, cause.step());
         if let MoveCause::Plan(step) = &cause {
             self.state.moves.note(step, MoveState::Done, Some(&arrival.bin));
         }
@@ -73,7 +92,7 @@ impl Writer<'_> {
 
     pub(super) fn reserve(&mut self, item: ItemKey, route: Route, step: Step) -> Event {
         let (record, (source, class)) = (self.state.items[item].clone(), self.state.locate(item));
-        let (copy, arrival) = self.enter(route, record.need(class));
+        let (copy, arrival) = self.enter(route, record.need(class), Some(&step));
         self.state.moves.note(&step, MoveState::InFlight, Some(&arrival.bin));
         let first_answer = (&arrival).into();
         self.insert_reservation(item, Reservation { step: step.clone(), copy, first_answer });
@@ -87,7 +106,8 @@ impl Writer<'_> {
         let state = &mut *self.state;
         let ends = [state.locate(item).0, state.packing().copy(reservation.copy).bin];
         let timeout_ms = milliseconds(state.config.reoptimize.move_timeout_seconds);
-        state.moves.reserve(item, reservation, ends, state.now_ms.saturating_add(timeout_ms));
+        let deadline_ms = state.now_ms().saturating_add(timeout_ms);
+        state.moves.reserve(item, reservation, ends, deadline_ms);
     }
 
     /// Ends an item's reservation, and notes how its move came out. Also gives the move's target.
@@ -110,7 +130,7 @@ impl Writer<'_> {
     pub(super) fn drop_reservation(&mut self, item: ItemKey, cause: DropCause) -> Event {
         let (Reservation { step, copy, .. }, _) = self.take_reservation(item, MoveState::Dropped);
         let (record, (_, class)) = (self.state.items[item].clone(), self.state.locate(item));
-        let departure = Some(self.leave(copy, record.need(class)));
+        let departure = Some(self.leave(copy, record.need(class), Some(&step)));
         Event::MoveDropped { id: record.id, step, cause, departure }
     }
 
@@ -124,11 +144,19 @@ impl Writer<'_> {
         cause: MoveCause,
         arrival: Arrival,
     ) -> Event {
-        let (before, (_, key)) = (self.state.items[item].clone(), self.state.locate(item));
+        let (before, (source, key)) = (self.state.items[item].clone(), self.state.locate(item));
         self.relocate(item, key, copy, size, answer);
-        let departure = self.leave(before.copy, before.need(key));
+        let departure = self.leave(before.copy, before.need(key), cause.step());
+        self.tell_of_change(&before, source, item);
         let class = self.state.classes[key].name.clone();
         Event::Moved { id: before.id, class, size, cause, departure, arrival }
+    }
+
+    /// Tells the policy of an item that has changed its bin or its size.
+    fn tell_of_change(&mut self, before: &ItemRecord, source: BinKey, item: ItemKey) {
+        let (state, (bin, class)) = (&*self.state, self.state.locate(item));
+        self.chooser.item_left(state.packing(), state.stay(before, (source, class)), false);
+        self.chooser.item_entered(state.packing(), state.stay(&state.items[item], (bin, class)));
     }
 
     fn relocate(
@@ -145,14 +173,17 @@ impl Writer<'_> {
         totals.count_item(&items[item], class, copies.packing(), true);
     }
 
-    /// Follows a route.
-    fn enter(&mut self, route: Route, need: Need) -> (CopyKey, Arrival) {
+    /// Follows a route, which may be a step of a plan.
+    fn enter(&mut self, route: Route, need: Need, step: Option<&Step>) -> (CopyKey, Arrival) {
         let mut arrival = route.describe(self.state, false);
         let bin = match route.target {
             Target::Existing(bin) => bin,
             Target::New { name, bin_type } => {
                 let kind = self.state.config.bin_types[bin_type].clone();
-                self.insert_bin(name, Some(kind.name.into()), &kind.shape, kind.cost)
+                let bin =
+                    self.insert_bin(name, Some(kind.name.as_str().into()), &kind.shape, kind.cost);
+                self.take_labels_of_type(bin, &kind);
+                bin
             }
         };
         if let Some(opening) = route.opening {
@@ -168,16 +199,23 @@ impl Writer<'_> {
             began && need.class != ClassKey::NONE && !self.state.copies.take_idle(bin, need.class);
         if route.opening.is_some() {
             self.update_bin(bin, |_, _| {});
+            self.state.moves.note_bin_freed(&self.state.bins[bin], step, -1);
+        }
+        if let Some(step) = step.filter(|_| arrival.load_class) {
+            self.state.moves.note_load(step);
         }
         (copy, arrival)
     }
 
     /// Takes an item's room out of its copy. The class and the bin may be gone afterwards.
-    fn leave(&mut self, copy: CopyKey, need: Need) -> Departure {
+    fn leave(&mut self, copy: CopyKey, need: Need, step: Option<&Step>) -> Departure {
         let bin = self.state.packing().copy(copy).bin;
         let ended = self.placer().remove(copy, need) && need.class != ClassKey::NONE;
         let emptied = self.state.packing().bin(bin).items == 0;
         let record = &self.state.bins[bin];
+        if emptied {
+            self.state.moves.note_bin_freed(record, step, 1);
+        }
         let retired_bin = emptied && record.bin_type.is_some();
         let stays_warm =
             self.state.config.keep_copies_warm && !retired_bin && record.state != BinState::Failed;

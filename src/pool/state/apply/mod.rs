@@ -18,11 +18,11 @@ impl Writer<'_> {
     #[inline(always)]
     pub fn apply(&mut self, change: Change) -> Event {
         match change {
-            Change::Place { item, hash, class, chosen, route } => {
+            Change::Place { item, hash, class, chosen, route, at_ms } => {
                 let class =
                     class.unwrap_or_else(|| self.add_class(chosen.as_ref().unwrap_or(&item.class)));
-                let arrival = self.place(&item, hash, class, route);
-                Event::Placed { item, class: chosen, arrival }
+                let arrival = self.place(&item, hash, class, route, at_ms);
+                Event::Placed { item, class: chosen, arrival, at_ms }
             }
             Change::Release { item, hash, cause } => self.release(item, hash, cause),
             Change::Resize { item, size, drops } => self.resize(item, size, drops),
@@ -47,7 +47,7 @@ impl Writer<'_> {
                 Event::PlanStarted { plan, confirm }
             }
             Change::EndPlan { cancelled } => self.end_plan(cancelled),
-            Change::PutBin { name, shape, cost } => self.put_bin(name, shape, cost),
+            Change::PutBin { name, shape, cost, tags } => self.put_bin(name, shape, cost, tags),
             Change::SetBinState { bin, state } => self.set_bin_state(bin, state),
             Change::RemoveBin { bin } => Event::BinRemoved { name: self.remove_bin(bin) },
             Change::PutClass { name, entry } => self.put_class(name, entry),

@@ -1,10 +1,14 @@
 //! The table of bins, with the sums and sets that follow from it: in use, spare and accepting.
 
+mod names;
+
 use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Index;
+use std::sync::{Arc, LazyLock};
 
 use foldhash::HashMap;
 
+pub use self::names::{Numbers, generated_name};
 use super::index::{NameIndex, Named};
 use super::slab::Slab;
 use super::totals::shift;
@@ -12,9 +16,10 @@ use super::{Checked, require};
 use crate::model::Shape;
 use crate::online::{Bin, BinKey, Packing, Placer, Policy};
 use crate::pool::types::error::check_bin_name;
-use crate::pool::types::{BinState, Name, PoolError};
+use crate::pool::types::{BinState, BinTags, Name, PoolError};
 
-const GENERATED_PREFIX: &str = "bin-";
+/// Shared by all bins that have no tags.
+static NO_TAGS: LazyLock<Arc<BinTags>> = LazyLock::new(Arc::default);
 
 /// What the packing does not know of a bin.
 #[derive(Clone)]
@@ -23,6 +28,8 @@ pub struct BinRecord {
     /// `None` for a named bin.
     pub bin_type: Option<Name>,
     pub cost: u64,
+    /// A bin opened on demand has its type's labels.
+    pub tags: Arc<BinTags>,
     /// When it was added, which orders spare bins that are alike.
     pub added: u64,
     pub state: BinState,
@@ -60,10 +67,6 @@ pub fn unit_cost(cost: u64, capacity: u64) -> u64 {
     (cost as f64 / capacity as f64).to_bits()
 }
 
-pub fn generated_name(number: u64) -> Name {
-    format!("{GENERATED_PREFIX}{number}").into()
-}
-
 /// Sums over the bins that hold or expect an item.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct InUse {
@@ -84,11 +87,13 @@ struct Lists {
     named: BTreeMap<(Shape, u64), u64>,
     /// How many bins of each type exist.
     opened: HashMap<Name, u64>,
+    tags_bytes: u64,
 }
 
 impl Lists {
     /// Enters a bin, or strikes it out as it was entered.
     fn count(&mut self, key: BinKey, record: &BinRecord, bin: &Bin, add: bool) {
+        shift(&mut self.tags_bytes, record.tags.heap_bytes() as u64, add);
         if record.in_use {
             let slots = if bin.slots == u32::MAX { 0 } else { bin.slots.into() };
             shift(&mut self.in_use.count, 1, add);
@@ -117,10 +122,9 @@ impl Lists {
 }
 
 /// The numbers that the next bins get.
-#[derive(Clone, Copy)]
+#[derive(Clone)]
 pub struct Serials {
-    /// The number in the name of the next bin opened on demand.
-    pub name: u64,
+    pub names: Numbers,
     /// Orders both the opening of bins and the adding of named ones.
     pub order: u64,
 }
@@ -146,7 +150,7 @@ impl Index<BinKey> for Bins {
 impl Bins {
     pub(super) fn new(policy: Policy) -> Self {
         let (table, by_name, lists) = Default::default();
-        let next = Serials { name: 1, order: 1 };
+        let next = Serials { names: Numbers::default(), order: 1 };
         Self { table, by_name, lists, next, closes_paused_bins: policy.is_bounded_space() }
     }
 
@@ -186,8 +190,8 @@ impl Bins {
         self.lists.opened.get(bin_type).copied().unwrap_or(0)
     }
 
-    pub fn next(&self) -> Serials {
-        self.next
+    pub fn next(&self) -> &Serials {
+        &self.next
     }
 
     pub(super) fn table(&self) -> &Slab<BinRecord> {
@@ -204,13 +208,7 @@ impl Bins {
 
     /// Keeps generated names clear of one that is, or will be, taken.
     pub(super) fn reserve_name(&mut self, name: &str) {
-        let number = name.strip_prefix(GENERATED_PREFIX).and_then(|rest| rest.parse::<u64>().ok());
-        // Counting up never reaches the top half, so names there need no reserving.
-        let (next, high) = (self.next.name, u64::MAX / 2);
-        let Some(number) = number.filter(|&number| number < high || number == next) else { return };
-        // High numbers reserve nothing, lest the count run out, so those in use are stepped over.
-        let is_free = |&next: &u64| next < high || self.find(&generated_name(next)).is_none();
-        self.next.name = (next.max(number + 1)..).find(is_free).unwrap_or(next);
+        self.next.names.spend(name, |name| self.by_name.find(&self.table, name).is_some());
     }
 
     pub(super) fn take_order(&mut self) -> u64 {
@@ -230,7 +228,9 @@ impl Bins {
         self.reserve_name(&name);
         let (hash, added, state) = (self.by_name.hash(&name), self.take_order(), BinState::Active);
         let (closed, emptying, in_use) = (false, false, false);
-        let record = BinRecord { name, bin_type, cost, added, state, closed, emptying, in_use };
+        let tags = Arc::clone(&NO_TAGS);
+        let record =
+            BinRecord { name, bin_type, cost, tags, added, state, closed, emptying, in_use };
         let key = BinKey(self.table.insert(record));
         self.by_name.insert(hash, key.0);
         placer.set_shape(key, shape);
@@ -266,7 +266,10 @@ impl Bins {
 
     pub(super) fn bytes(&self) -> usize {
         // The packing and the policy's indexes have about 256 bytes for a bin.
-        self.table.bytes() + self.by_name.bytes() + self.len() * 256
+        self.table.bytes()
+            + self.by_name.bytes()
+            + self.len() * 256
+            + self.lists.tags_bytes as usize
     }
 
     pub(super) fn check(&self, packing: &Packing) -> Checked {

@@ -2,7 +2,7 @@ use super::*;
 use crate::online::{Chooser, ClassKey, Need};
 
 const SHAPE: Shape = Shape::new(10, Some(2));
-const ITEM: Need = Need { class: ClassKey::NONE, size: 4, resources: None };
+const ITEM: Need = Need { size: 4, ..Need::of_copy(ClassKey::NONE) };
 
 #[test]
 fn a_named_bin_is_spare_while_it_is_empty_and_active() {
@@ -47,7 +47,7 @@ fn a_bin_named_with_a_high_number_does_not_make_names_repeat() {
         bins.insert(name, None, &SHAPE, 1, placer);
     }
     for _ in 0..3 {
-        let name = generated_name(bins.next().name);
+        let name = generated_name(bins.next().names.next());
         assert_eq!(bins.find(&name), None);
         bins.insert(name, Some("default".into()), &SHAPE, 1, placer);
     }
