@@ -2,6 +2,7 @@
 
 use super::adaptive::Adaptive;
 use super::fit::Fit;
+use super::hashing::Hashing;
 use super::index::{Room, VectorRoom};
 use super::rule::Rule;
 use super::scanning::Scanning;
@@ -109,6 +110,7 @@ impl Chooser {
 fn new_rule<R: Room>(packing: &Packing, settings: &RuleSettings) -> Box<dyn Rule> {
     match settings.policy {
         Policy::Adaptive => Box::new(Adaptive::<R>::new(packing, settings)),
+        Policy::Hash => Box::new(Hashing::<R>::new(settings)),
         _ if settings.scanning => Box::new(Scanning(*settings)),
         _ => Box::new(Fit::<R>::new(settings)),
     }

@@ -1,4 +1,4 @@
-//! The first-fit and best-fit policies, indexed.
+//! The first-fit, best-fit and least-loaded policies, indexed.
 //!
 //! Each takes the bin of least rank that the item fits. Such a bin either has a free class slot or
 //! holds the item's class, so the answer is the better of two searches. FF*, BF* and A_C are from
@@ -6,7 +6,7 @@
 
 use foldhash::HashMap;
 
-use super::index::{BinIndex, CopyIndex, Entry, Query, Rank, Room, grown};
+use super::index::{BinIndex, CopyIndex, Entry, Query, Room, grown};
 use super::rule::{Change, Rule};
 use super::{Bin, BinKey, ClassKey, Need, Opening, Packing, RuleSettings};
 
@@ -56,11 +56,9 @@ impl<R: Room> Fit<R> {
         }
     }
 
-    fn listing(&self, bin: &Bin, old: Option<Listing<R>>) -> Listing<R> {
-        let best_fit = self.settings.policy.prefers_fullest();
-        let score = if best_fit { bin.room() } else { self.settings.group_of_bin(bin).into() };
+    fn listing(&self, key: BinKey, bin: &Bin, old: Option<Listing<R>>) -> Listing<R> {
         let room = R::offered(bin, bin.room().min(self.size_max));
-        let entry = Entry { rank: Rank { score, order: bin.order }, room };
+        let entry = Entry { rank: self.settings.rank(key, bin), room };
         let has_free_slot = bin.has_free_slot();
         let lists_copies = !has_free_slot
             || self.has_class_demands
@@ -69,7 +67,7 @@ impl<R: Room> Fit<R> {
     }
 
     fn query(&self, size: u64, room: R) -> Query<R> {
-        if self.settings.policy.prefers_fullest() {
+        if !self.settings.policy.groups_by_size() {
             return Query::any_score(room);
         }
         let group = self.settings.group_of_size(size).into();
@@ -78,7 +76,7 @@ impl<R: Room> Fit<R> {
 
     pub fn relist(&mut self, packing: &Packing, key: BinKey) {
         let (bin, old) = (packing.bin(key), *grown(&mut self.listings, key.0));
-        let new = bin.accepting.then(|| self.listing(bin, old));
+        let new = bin.accepting.then(|| self.listing(key, bin, old));
         if old == new {
             return;
         }

@@ -4,13 +4,14 @@
 //! a `Chooser` holds the running rule, and a `Placer` changes a packing and keeps its chooser
 //! informed. Item ids and names stay in the pool.
 //!
-//! `fit` is the seven classical policies and `scanning` their slow twin; `adaptive` is the default
-//! policy; `index` has the trees that they search.
+//! `fit` is the classical policies and `scanning` their slow twin; `hashing` is consistent hashing;
+//! `adaptive` is the default policy; `index` has the trees that they search.
 
 mod adaptive;
 mod chooser;
 mod fit;
 mod hash;
+mod hashing;
 mod index;
 mod packing;
 mod placer;
@@ -23,7 +24,7 @@ mod tests;
 
 pub(crate) use crate::forest::grown;
 pub(crate) use chooser::Chooser;
-pub(crate) use hash::stable_hash;
+pub(crate) use hash::{mix, stable_hash};
 pub(crate) use packing::{Bin, BinKey, ClassKey, CopyKey, Limit, Need, Packing};
 pub(crate) use placer::Placer;
 pub use policy::{Policy, UnknownPolicy};

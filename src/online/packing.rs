@@ -81,6 +81,8 @@ impl BinResources {
 pub(crate) struct Bin {
     /// The position in the order of opening. It only grows from one opening to the next.
     pub order: u64,
+    /// The stable hash of its name.
+    pub name_hash: u64,
     pub capacity: u64,
     /// The sizes of the items, of expected items, and of the demands of the copies' classes.
     pub load: u64,
@@ -102,6 +104,11 @@ pub(crate) struct Bin {
 impl Bin {
     pub fn room(&self) -> u64 {
         self.capacity - self.load
+    }
+
+    /// The share of its capacity that is in use.
+    pub fn load_share(&self) -> f64 {
+        self.load as f64 / self.capacity as f64
     }
 
     pub fn has_free_slot(&self) -> bool {
@@ -194,6 +201,7 @@ pub(crate) struct Packing {
     /// The copies that come after the first `COPIES_SCANNED` of their class.
     later_copies: HashMap<(BinKey, ClassKey), CopyKey>,
     totals: Totals,
+    class_demand_max: Demand,
 }
 
 impl Default for Packing {
@@ -205,6 +213,7 @@ impl Default for Packing {
             free_copies: Vec::new(),
             later_copies: HashMap::default(),
             totals: Totals::default(),
+            class_demand_max: Demand::ZERO,
         }
     }
 }
@@ -224,6 +233,16 @@ impl Packing {
 
     pub fn totals(&self) -> &Totals {
         &self.totals
+    }
+
+    /// No class has ever had a larger demand, in any dimension.
+    pub fn class_demand_max(&self) -> &Demand {
+        &self.class_demand_max
+    }
+
+    /// Every bin's key is below this.
+    pub fn bin_keys(&self) -> u32 {
+        self.bins.len() as u32
     }
 
     /// About how much memory its copies take, with their entries in a policy's indexes.
@@ -319,6 +338,9 @@ impl Packing {
             bin.charge(demand.size, Some(&demand.resources));
         }
         class.demand = (*demand != Demand::ZERO).then(|| Box::new(*demand));
+        let most = &mut self.class_demand_max;
+        most.size = most.size.max(demand.size);
+        most.resources.0 = std::array::from_fn(|at| most.resources[at].max(demand.resources[at]));
     }
 
     /// The copy of a class in a bin, and whether it had to be made.

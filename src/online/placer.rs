@@ -50,12 +50,18 @@ impl<'a> Placer<'a> {
         self.set_accepting(bin, accepting);
     }
 
-    /// Gives a bin that is not accepting its place in the order of opening.
-    pub fn set_order(&mut self, bin: BinKey, order: u64, group: u32) {
-        let bin = self.packing.bin_mut(bin);
-        debug_assert!(!bin.accepting);
-        bin.order = order;
-        bin.group = group;
+    /// Names a new bin.
+    pub fn set_name(&mut self, bin: BinKey, name_hash: u64) {
+        self.packing.bin_mut(bin).name_hash = name_hash;
+    }
+
+    /// Gives a bin its place in the order of opening.
+    pub fn set_order(&mut self, key: BinKey, order: u64, group: u32) {
+        let accepting = self.packing.bin_mut(key).accepting;
+        self.set_accepting(key, false);
+        let bin = self.packing.bin_mut(key);
+        (bin.order, bin.group) = (order, group);
+        self.set_accepting(key, accepting);
     }
 
     pub fn set_accepting(&mut self, bin: BinKey, accepting: bool) {

@@ -83,6 +83,11 @@ impl Policy {
         )
     }
 
+    /// Whether it spreads items over all named bins, empty ones too, and ignores warm copies.
+    pub(crate) fn balances(self) -> bool {
+        matches!(self, Self::Hash | Self::LeastLoaded)
+    }
+
     /// Whether it is a kind of best fit.
     pub(super) fn prefers_fullest(self) -> bool {
         matches!(self, Self::BestFit | Self::BoundedBestFit)

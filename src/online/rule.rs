@@ -1,5 +1,6 @@
 //! What a policy must answer, and what it is told.
 
+use super::index::Rank;
 use super::{Bin, BinKey, ClassKey, CopyKey, Need, Packing, Policy};
 use crate::model::Shape;
 
@@ -9,6 +10,8 @@ pub(crate) struct RuleSettings {
     pub policy: Policy,
     /// The limit of the bounded-space policies.
     pub open_bins_max: u32,
+    /// How far above the mean load `hash` fills a bin.
+    pub hash_load_factor: f64,
     /// The largest capacity, class slots and resources of any bin that the pool may use.
     pub largest: Shape,
     /// Build the plain scanning version, which tests and benchmarks compare the indexes with.
@@ -29,6 +32,16 @@ impl RuleSettings {
     /// A bin may have been opened under another policy, whose groups mean nothing to this one.
     pub(super) fn group_of_bin(&self, bin: &Bin) -> u32 {
         if self.policy.groups_by_size() { bin.group } else { 0 }
+    }
+
+    /// A bin's place in the order in which a policy of the fit family tries them.
+    pub(super) fn rank(&self, key: BinKey, bin: &Bin) -> Rank {
+        match self.policy {
+            // It ranks empty bins too, which have no place in the order of opening.
+            Policy::LeastLoaded => Rank { score: bin.load_share().to_bits(), order: key.0.into() },
+            policy if policy.prefers_fullest() => Rank { score: bin.room(), order: bin.order },
+            _ => Rank { score: self.group_of_bin(bin).into(), order: bin.order },
+        }
     }
 
     pub(super) fn open_bins_per_group(&self) -> Option<u32> {

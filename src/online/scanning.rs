@@ -13,8 +13,7 @@ impl Scanning {
     }
 
     fn first<'a>(&self, bins: impl Iterator<Item = (BinKey, &'a Bin)>) -> Option<BinKey> {
-        let best_fit = self.0.policy.prefers_fullest();
-        let first = bins.min_by_key(|(_, bin)| (if best_fit { bin.room() } else { 0 }, bin.order));
+        let first = bins.min_by_key(|&(key, bin)| self.0.rank(key, bin));
         first.map(|(key, _)| key)
     }
 

@@ -23,7 +23,13 @@ pub struct Ticket(pub(super) CopyKey);
 impl Simulator {
     /// An empty pool of bins of one shape, at most `bins_max` of them.
     pub fn new(policy: Policy, shape: Shape, bins_max: Option<u32>) -> Self {
-        let settings = RuleSettings { policy, open_bins_max: 4, largest: shape, scanning: false };
+        let settings = RuleSettings {
+            policy,
+            open_bins_max: 4,
+            hash_load_factor: 1.25,
+            largest: shape,
+            scanning: false,
+        };
         let (mut packing, mut chooser) = Default::default();
         Placer::new(&mut packing, &mut chooser).start_rule(&settings);
         Self {
@@ -95,6 +101,7 @@ impl Simulator {
         let bin = self.free_bins.pop().unwrap_or(BinKey(self.bins_in_use));
         let shape = *shape.unwrap_or(&self.settings.largest);
         self.placer().set_shape(bin, &shape);
+        self.placer().set_name(bin, super::mix(bin.0.into()));
         if !self.packing.fits(bin, need) {
             self.free_bins.push(bin);
             return None;

@@ -87,7 +87,9 @@ impl Recovery {
 
     /// The pool, ready for commands.
     pub fn finish(self) -> Pool {
-        Pool::start(self.0.state, Chooser::recalling(self.0.learned))
+        let Restored { mut state, learned } = self.0;
+        let chooser = state.recall(learned);
+        Pool::start(state, chooser)
     }
 }
 
@@ -375,7 +377,7 @@ impl Pool {
     /// The events since the last call, if there were any.
     pub fn take_events(&mut self) -> Option<EventBatch> {
         let recorder = self.recorder.as_mut()?;
-        recorder.add_learned(self.state.now_ms(), || self.chooser.learned());
+        recorder.add_learned(self.state.now_ms(), || self.state.learned(&self.chooser));
         recorder.take()
     }
 
@@ -431,7 +433,7 @@ impl Pool {
     /// The pool as it is now, to list or to store on another thread.
     pub fn view(&self) -> View {
         let mut view = View::of(&self.state);
-        view.learned = self.chooser.learned();
+        view.learned = self.state.learned(&self.chooser);
         view
     }
 

@@ -256,7 +256,9 @@ impl Pool {
     }
 
     fn start_plan(&mut self, plan: Plan, confirm: bool) {
+        let copies = plan.copies.clone();
         self.commit_any(moves::start(&self.state, plan, confirm));
+        copies.iter().for_each(|copy| self.commit_all(moves::copy(&self.state, copy)));
         self.run_plan();
     }
 

@@ -4,8 +4,10 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 /// Each folder may import those before it.
-const LAYERS: [(&str, &[&str]); 1] =
-    [("daemon", &["base", "runtime", "cluster", "service", "page", "http", "grpc"])];
+const LAYERS: [(&str, &[&str]); 2] = [
+    ("daemon", &["base", "runtime", "cluster", "service", "page", "http", "grpc"]),
+    ("pool", &["types", "state", "journal", "decide", "planning"]),
+];
 
 fn source(module: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("src").join(module)

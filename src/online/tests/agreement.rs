@@ -153,6 +153,10 @@ fn assert_agreement(policy: Policy, seeds: u64) {
 #[test]
 fn unbounded_policies_agree_with_their_scanning_twins() {
     for &policy in Policy::ALL.iter().filter(|policy| !policy.is_bounded_space()) {
+        // The pool's tests hold `hash` to its definition, which takes names.
+        if policy == Policy::Hash {
+            continue;
+        }
         assert_agreement(policy, if policy == Policy::Adaptive { 200 } else { 40 });
     }
 }

@@ -1,6 +1,6 @@
 //! Finding a bin for an item.
 
-use super::eligibility::{Claim, can_open, takes};
+use super::eligibility::can_open;
 use super::warm;
 use crate::online::{Chooser, ClassKey, Need, stable_hash};
 use crate::pool::state::{Route, State, Target, generated_name, unit_cost};
@@ -50,8 +50,16 @@ pub fn bin_for(state: &State, chooser: &mut Chooser, need: Need) -> Option<Targe
     if need.size > state.totals().supply().largest.capacity {
         return None;
     }
+    let config = state.config();
+    if config.saves_loads()
+        && let Some(bin) = warm::loads::bin_for(state, need)
+    {
+        return Some(Target::Existing(bin));
+    }
     let chosen = chooser.choose(state.packing(), need).map(Target::Existing);
-    if state.config().keep_copies_warm
+    if config.keep_copies_warm
+        && !config.uses_empty_bins()
+        && need.class != ClassKey::NONE
         && chosen.as_ref().is_none_or(|target| target.lacks(state, need.class))
         && let Some(warm) = warm::bin_with_class(state, need)
     {
@@ -92,8 +100,9 @@ pub fn for_item(state: &State, chooser: &mut Chooser, item: &Item, own: Class) -
 
 /// A spare named bin, which is paid for already, or else the type with the cheapest capacity.
 fn bin_to_open(state: &State, need: Need) -> Option<Target> {
-    if let Some(spare) = state.bins().spares().find(|&bin| takes(state, bin, need, Claim::Arrival))
-    {
+    let mut pick = warm::SparePick::default();
+    state.bins().spares().any(|bin| pick.consider(state, need, bin));
+    if let Some(spare) = pick.bin() {
         return Some(Target::Existing(spare));
     }
     let (bin_type, _) = (state.config().bin_types.iter().enumerate())

@@ -8,5 +8,5 @@ pub mod items;
 pub mod moves;
 pub mod refusal;
 pub mod settings;
-mod warm;
+pub mod warm;
 pub mod yielding;

@@ -9,7 +9,8 @@ use super::eligibility::{Claim, Obstacle, can_open, obstacle};
 use crate::online::{BinKey, Chooser, Need};
 use crate::pool::state::{Change, ItemKey, State, Target, generated_name};
 use crate::pool::types::{
-    DropCause, Mode, MoveCause, MoveState, Name, Plan, PlanKind, PlannedMove, PoolError, Run, Step,
+    DropCause, Hold, Mode, MoveCause, MoveState, Name, Plan, PlanKind, PlannedCopy, PlannedMove,
+    PoolError, Run, Step,
 };
 
 /// How many waiting moves a walk looks past for one that can start.
@@ -28,6 +29,14 @@ pub fn start(state: &State, mut plan: Plan, confirm: bool) -> Change {
     }
     let confirm = confirm || state.config().reoptimize.mode == Mode::Confirm;
     Change::StartPlan { plan: Arc::new(plan), confirm }
+}
+
+/// Makes a plan's copy, unless it is there already or no longer fits.
+pub fn copy(state: &State, planned: &PlannedCopy) -> Option<Change> {
+    let (bin, class) = (state.bins().find(&planned.bin)?, state.classes().find(&planned.class)?);
+    let is_wanted = state.config().keep_copies_warm && !state.copies().stores(bin, class);
+    let fits = obstacle(state, bin, Need::of_copy(class), Claim::Arrival).is_none();
+    (is_wanted && fits).then(|| super::catalogue::set_hold(state, bin, class, Hold::None))
 }
 
 /// Cancels the running plan, if there is one.

@@ -20,11 +20,16 @@ pub struct PlanInput {
     pub(super) cooling: HashSet<ItemKey>,
     /// The budget of a repack, or why there may be none.
     pub(super) budget: Result<Budget, String>,
+    /// Under the objective `loads`, what takes the place of a repack.
+    pub(super) ahead: Option<Result<Plan, String>>,
 }
 
 impl PlanInput {
     /// Searches for a plan, or says why there is none.
     pub fn plan(&self, stop: &Stop) -> Result<Plan, String> {
+        if let Some(found) = &self.ahead {
+            return found.clone();
+        }
         let budget = self.budget.clone()?;
         if self.view.read().items.len() == 0 {
             return Err("the pool is empty".to_owned());

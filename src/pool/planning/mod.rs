@@ -3,6 +3,7 @@
 //!
 //! None of this is stored. After a restart, budgets and cooldowns begin anew.
 
+mod ahead;
 mod assessment;
 mod budget;
 mod input;
@@ -18,7 +19,7 @@ pub use proposals::Proposals;
 
 use super::state::{ItemKey, State, Timers, View};
 use super::types::config::milliseconds;
-use super::types::{Event, MoveCause, Trigger};
+use super::types::{Event, Hold, MoveCause, Objective, Trigger};
 use budget::Budgets;
 
 #[derive(Default)]
@@ -54,7 +55,11 @@ impl Planning {
                     MoveCause::Resize | MoveCause::BinFailed => {}
                 }
             }
-            (Event::MoveStarted { .. }, _) => self.budgets.spend_move(state),
+            (
+                Event::MoveStarted { .. }
+                | Event::CopyPut { hold: Hold::None, load_class: true, .. },
+                _,
+            ) => self.budgets.spend_move(state),
             // An item that could not be moved is not asked for again at once.
             (Event::MoveDropped { .. }, Some(item)) => {
                 self.start_cooldown(state, item);
@@ -100,7 +105,10 @@ impl Planning {
         let is_free = budget.as_ref().is_ok_and(|budget| budget.headroom == 0);
         self.searched_at = (is_free && self.cooldowns.next().is_none()).then_some(state.revision());
         let supply = state.totals().supply().kinds.clone();
+        let ahead = (state.config().objective == Objective::Loads)
+            .then(|| ahead::plan(state, budget.clone()?.moves_max));
         Some(PlanInput {
+            ahead,
             view: View::of(state),
             supply,
             cooling: self.cooldowns.items().collect(),

@@ -8,6 +8,7 @@ use crate::online::{BinKey, ClassKey, CopyKey};
 use crate::pool::types::BinState;
 
 pub(super) fn whole(state: &State) -> Checked {
+    state.popularity.check()?;
     let packing = state.packing();
     state.items.check()?;
     state.classes.check()?;

@@ -71,6 +71,16 @@ impl Copies {
         self.packing.find_copy(bin, class).is_some() || self.is_idle(bin, class)
     }
 
+    /// How many copies there are, of every kind.
+    pub fn count(&self) -> u64 {
+        self.packing.totals().slots_used + self.idle_count as u64
+    }
+
+    /// How many bins store the class.
+    pub fn count_of(&self, class: ClassKey) -> usize {
+        self.packing.class(class).copies.len() + self.idle_in(class).len()
+    }
+
     pub fn has_any(&self, class: ClassKey) -> bool {
         !self.packing.class(class).copies.is_empty() || !self.idle_in(class).is_empty()
     }

@@ -70,9 +70,10 @@ impl Room {
         self.0.iter().any(|&room| room < 0)
     }
 
-    /// Whether `other` has more of something that this is short of.
-    pub fn is_eased_by(&self, other: &Self) -> bool {
-        self.0.iter().zip(&other.0).any(|(own, other)| *own < 0 && other > own)
+    /// The shares of this one's shortages that `other` makes good, summed.
+    pub fn relief(&self, other: &Self) -> f64 {
+        let short = self.0.iter().zip(&other.0).filter(|&(&own, _)| own < 0);
+        short.map(|(&own, &other)| (other.min(0) - own) as f64 / -own as f64).sum()
     }
 }
 

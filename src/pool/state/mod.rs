@@ -15,6 +15,7 @@ mod items;
 pub mod limits;
 mod loader;
 mod moves;
+mod popularity;
 pub mod prefetch;
 mod slab;
 mod supply;
@@ -33,13 +34,14 @@ pub use index::NameHash;
 pub use items::{FirstAnswer, ItemKey, ItemRecord, Items};
 pub use loader::{LoadedBin, Loader};
 pub use moves::{Moves, Reservation};
+pub use popularity::Popularity;
 pub use timers::Timers;
 pub use totals::Totals;
 pub use view::{Reader, View};
 
 use super::types::{Event, Format, Name, PoolConfig, PoolError, Stats};
 use crate::model::BinType;
-use crate::online::{BinKey, Chooser, ClassKey, Packing, RuleSettings, Stay, stable_hash};
+use crate::online::{BinKey, Chooser, ClassKey, Packing, Policy, RuleSettings, Stay, stable_hash};
 
 /// The first invariant that does not hold, if any.
 pub type Checked = Result<(), PoolError>;
@@ -59,13 +61,15 @@ pub struct State {
     bins: Bins,
     copies: Copies,
     moves: Moves,
+    popularity: Popularity,
     totals: Totals,
 }
 
 impl State {
     pub fn new(config: PoolConfig) -> Self {
         let mut state = Self {
-            bins: Bins::new(config.policy),
+            bins: Bins::new(&config),
+            popularity: Popularity::new(&config),
             config: Arc::new(config),
             revision: 0,
             clock: Clock::default(),
@@ -121,11 +125,28 @@ impl State {
         self.totals.set_supply(kinds, self.copies.packing())
     }
 
+    /// What is worth knowing after a restart, though recovery can do without it.
+    pub fn learned(&self, chooser: &Chooser) -> Option<Vec<u8>> {
+        self.popularity.learned(&self.classes).or_else(|| chooser.learned())
+    }
+
+    /// Takes what [`learned`](Self::learned) gave, and makes a chooser that will take it too.
+    pub fn recall(&mut self, learned: Option<Vec<u8>>) -> Chooser {
+        learned.iter().for_each(|bytes| self.popularity.recall(&self.classes, bytes));
+        Chooser::recalling(learned)
+    }
+
     /// Builds the pool's policy from the bins as they stand.
     pub fn start_policy(&mut self, chooser: &mut Chooser) {
         chooser.advance(self.packing(), self.clock.calendar_ms() as f64 * 1e-3);
         let settings = RuleSettings {
-            policy: self.config.policy,
+            // Saving loads is decided from the state, and needs a rule only as its last resort.
+            policy: if self.config.saves_loads() {
+                Policy::LeastLoaded
+            } else {
+                self.config.policy
+            },
+            hash_load_factor: self.config.hash_load_factor,
             open_bins_max: self.config.open_bins_max,
             largest: self.totals.supply().largest,
             scanning: false,
@@ -188,6 +209,10 @@ impl State {
         &self.moves
     }
 
+    pub fn popularity(&self) -> &Popularity {
+        &self.popularity
+    }
+
     pub fn totals(&self) -> &Totals {
         &self.totals
     }
@@ -233,7 +258,11 @@ impl State {
     /// About how much memory the state needs. This takes constant time.
     pub fn bytes(&self) -> usize {
         let tables = self.items.bytes() + self.classes.bytes() + self.bins.bytes();
-        tables + self.copies.bytes() + self.moves.bytes() + self.totals.bytes()
+        tables
+            + self.popularity.bytes()
+            + self.copies.bytes()
+            + self.moves.bytes()
+            + self.totals.bytes()
     }
 
     /// Checks every part, and that the parts agree. This scans everything.

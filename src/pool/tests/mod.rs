@@ -1,6 +1,10 @@
 //! The commands from end to end. The daemon's simulation mixes them at random.
 
+mod balancing;
+mod formats;
 mod library;
+mod plans;
+mod warm;
 
 use super::*;
 use crate::model::Shape;

@@ -257,6 +257,16 @@ impl PoolConfig {
         })
     }
 
+    /// Whether items are placed to save class loads rather than bins.
+    pub(in crate::pool) fn saves_loads(&self) -> bool {
+        self.policy == Policy::Adaptive && self.objective == Objective::Loads
+    }
+
+    /// Whether an empty named bin is as good a choice as one in use.
+    pub(in crate::pool) fn uses_empty_bins(&self) -> bool {
+        self.saves_loads() || self.policy.balances()
+    }
+
     /// Whether the policy keeps some items out of bins that they fit, for good.
     pub(in crate::pool) fn policy_reserves_bins(&self) -> bool {
         self.policy.is_bounded_space() || self.policy.groups_by_size()

@@ -129,6 +129,21 @@ impl Item {
         self.size
     }
 
+    /// What it takes of the pool's extra resources.
+    pub fn resources(&self) -> &Resources {
+        self.extras().resources.as_ref().unwrap_or(&Resources::ZERO)
+    }
+
+    /// The other classes that may serve it.
+    pub fn alternatives(&self) -> &[Name] {
+        self.extras().classes.get(1..).unwrap_or(&[])
+    }
+
+    /// What it requires and prefers of its bin's labels.
+    pub fn rules(&self) -> &LabelRules {
+        self.extras().rules()
+    }
+
     pub(crate) fn extras(&self) -> &Extras {
         self.extras.as_deref().unwrap_or(Extras::NONE)
     }

@@ -9,7 +9,7 @@ use crate::model::{BinType, Demand, Resources, Shape};
 use crate::offline::Stop;
 use crate::online::Policy;
 use crate::pool::{
-    Assessment, CatalogueEntry, Item, ItemFilter, Mode, Plan, Pool, PoolConfig, Trigger,
+    Assessment, CatalogueEntry, Item, ItemFilter, Mode, Objective, Plan, Pool, PoolConfig, Trigger,
 };
 
 /// A search's result that has not reached the pool yet, and goes stale meanwhile.
@@ -58,6 +58,11 @@ impl Commands {
             resources,
             open_bins_max: 3,
             keep_copies_warm,
+            objective: if keep_copies_warm && self.random.random() {
+                Objective::Loads
+            } else {
+                Objective::Bins
+            },
             ..PoolConfig::default()
         };
         for name in ["small", "large"].into_iter().take(self.random.random_range(0..=2)) {
@@ -125,6 +130,7 @@ impl Commands {
         match self.random.random_range(0..10) {
             0 => item.with_alternatives([self.class(), self.class()]),
             1 => item.with_ttl_seconds(1),
+            3 => item.with_expected_seconds(self.random.random_range(1..3)),
             2 => item.with_value(self.random.random_range(0..4)),
             _ => item,
         }
@@ -151,7 +157,7 @@ impl Commands {
             7 => pool.remove_bins(&[bin]),
             8 => pool.cordon_bins(&self.any_bins(pool)),
             9..14 => pool.uncordon_bins(&self.any_bins(pool)),
-            14 => pool.fail_bins(&self.any_bins(pool)).map(drop),
+            14 => super::places::fail(&self.any_bins(pool), pool),
             15..19 => {
                 let resources = self.resources(&config, Resources::ZERO, 0..4);
                 let demand = Demand { size: self.random.random_range(0..3), resources };

@@ -8,6 +8,7 @@
 mod bound;
 mod clients;
 mod commands;
+mod places;
 mod storage;
 
 use std::sync::Arc;
@@ -17,7 +18,7 @@ use rand_chacha::ChaCha8Rng;
 
 use super::mirror::Mirror;
 use crate::daemon::service::wire;
-use crate::pool::{Counters, Item, ItemFilter, Pool, Recovery, Stats, View};
+use crate::pool::{Counters, Item, ItemFilter, Pool, Recovery, RefusalReason, Stats, View};
 use crate::proto;
 use crate::store::{Batch, Journal, SimulatedDisk, StoreError};
 use clients::Clients;
@@ -117,10 +118,15 @@ impl Simulation {
     fn place(&mut self, item: Item) {
         let predicted =
             self.random.random_bool(0.2).then(|| self.pool.explain(item.clone()).outcome);
+        let (revision, had_place) = (self.pool.revision(), places::exists(&self.pool, &item));
         let answer = self.pool.place(item.clone());
-        // A policy that learns sees the item before it decides, and does not in a dry run.
+        let lacks_room =
+            answer.as_ref().is_err_and(|refusal| refusal.reason == RefusalReason::NoRoom);
+        assert!(!(had_place && lacks_room), "{item:?} was refused while a place existed");
+        // A dry run does not follow a plan that gives way, and teaches a policy nothing.
+        let is_plain = self.pool.revision() <= revision + 1;
         if let Some(predicted) =
-            predicted.filter(|_| self.pool.config().policy.name() != "adaptive")
+            predicted.filter(|_| is_plain && self.pool.config().policy.name() != "adaptive")
         {
             assert_eq!(predicted, answer);
         }
@@ -226,7 +232,14 @@ impl Simulation {
 /// The statistics that do not depend on what a restart forgets.
 fn sums(stats: Stats) -> Stats {
     let counters = Counters::default();
-    Stats { counters, best_known: None, lower_bound_bins: 0, lower_bound_cost: 0, ..stats }
+    Stats {
+        counters,
+        best_known: None,
+        lower_bound_bins: 0,
+        lower_bound_cost: 0,
+        forecast_bins: None,
+        ..stats
+    }
 }
 
 fn seeds(usual_count: u64) -> std::ops::Range<u64> {

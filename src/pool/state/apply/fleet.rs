@@ -141,15 +141,19 @@ impl Writer<'_> {
 
     pub(super) fn configure(&mut self, config: Arc<PoolConfig>) -> Event {
         let old = std::mem::replace(&mut self.state.config, Arc::clone(&config));
-        self.state.bins.set_policy(config.policy);
+        self.state.bins.configure(&config);
+        self.state.popularity.configure(&config);
         for (bin, kind) in bins_with_types(self.state, &config) {
             self.reshape_bin(bin, &kind.shape, kind.cost);
             self.take_labels_of_type(bin, kind);
         }
         let bounded = config.policy.is_bounded_space();
-        let new_rule =
-            old.policy != config.policy || (bounded && old.open_bins_max != config.open_bins_max);
-        if new_rule || old.bin_types != config.bin_types {
+        let new_rule = (old.policy, old.saves_loads()) != (config.policy, config.saves_loads())
+            || (bounded && old.open_bins_max != config.open_bins_max);
+        if new_rule
+            || old.bin_types != config.bin_types
+            || old.hash_load_factor != config.hash_load_factor
+        {
             self.chooser.stop();
         }
         if new_rule {

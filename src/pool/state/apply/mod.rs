@@ -21,6 +21,7 @@ impl Writer<'_> {
             Change::Place { item, hash, class, chosen, route, at_ms } => {
                 let class =
                     class.unwrap_or_else(|| self.add_class(chosen.as_ref().unwrap_or(&item.class)));
+                self.state.popularity.count_request(class, self.state.copies.count());
                 let arrival = self.place(&item, hash, class, route, at_ms);
                 Event::Placed { item, class: chosen, arrival, at_ms }
             }
@@ -71,13 +72,15 @@ impl Writer<'_> {
     fn add_class(&mut self, name: &Name) -> ClassKey {
         let class = self.state.classes.insert(name);
         self.placer().reserve_class(class);
+        self.state.popularity.class_added(class, name);
         class
     }
 
     fn forget_if_unused(&mut self, class: ClassKey) {
-        let State { classes, copies, .. } = self.state;
+        let State { classes, copies, popularity, .. } = self.state;
         let is_uncatalogued = classes.get(class).is_some_and(|record| record.entry.is_none());
         if class != ClassKey::NONE && is_uncatalogued && !copies.has_any(class) {
+            popularity.class_removed(class, &classes[class].name);
             classes.remove(class);
         }
     }

@@ -14,9 +14,9 @@ use super::slab::Slab;
 use super::totals::shift;
 use super::{Checked, require};
 use crate::model::Shape;
-use crate::online::{Bin, BinKey, Packing, Placer, Policy};
+use crate::online::{Bin, BinKey, Packing, Placer, stable_hash};
 use crate::pool::types::error::check_bin_name;
-use crate::pool::types::{BinState, BinTags, Name, PoolError};
+use crate::pool::types::{BinState, BinTags, Name, PoolConfig, PoolError};
 
 /// Shared by all bins that have no tags.
 static NO_TAGS: LazyLock<Arc<BinTags>> = LazyLock::new(Arc::default);
@@ -137,6 +137,8 @@ pub struct Bins {
     /// A bounded-space policy opens another bin in place of one that stops taking items, so letting
     /// that one back would pass its limit: it is closed instead.
     closes_paused_bins: bool,
+    /// Whether the policy may choose a spare bin itself.
+    offers_spares: bool,
 }
 
 impl Index<BinKey> for Bins {
@@ -148,10 +150,12 @@ impl Index<BinKey> for Bins {
 }
 
 impl Bins {
-    pub(super) fn new(policy: Policy) -> Self {
-        let (table, by_name, lists) = Default::default();
+    pub(super) fn new(config: &PoolConfig) -> Self {
+        let (table, by_name, lists, closes_paused_bins, offers_spares) = Default::default();
         let next = Serials { names: Numbers::default(), order: 1 };
-        Self { table, by_name, lists, next, closes_paused_bins: policy.is_bounded_space() }
+        let mut bins = Self { table, by_name, lists, next, closes_paused_bins, offers_spares };
+        bins.configure(config);
+        bins
     }
 
     pub fn len(&self) -> usize {
@@ -198,8 +202,15 @@ impl Bins {
         &self.table
     }
 
-    pub(super) fn set_policy(&mut self, policy: Policy) {
-        self.closes_paused_bins = policy.is_bounded_space();
+    /// If the policy has changed, each bin then needs an [`update`](Self::update).
+    pub(super) fn configure(&mut self, config: &PoolConfig) {
+        self.closes_paused_bins = config.policy.is_bounded_space();
+        self.offers_spares = config.uses_empty_bins();
+    }
+
+    fn accepts(&self, key: BinKey) -> bool {
+        let record = &self[key];
+        record.takes_items() && (record.in_use || self.offers_spares && record.bin_type.is_none())
     }
 
     pub(super) fn set_next(&mut self, next: Serials) {
@@ -234,7 +245,9 @@ impl Bins {
         let key = BinKey(self.table.insert(record));
         self.by_name.insert(hash, key.0);
         placer.set_shape(key, shape);
+        placer.set_name(key, stable_hash(&self[key].name));
         self.lists.count(key, &self.table[key.0], placer.packing().bin(key), true);
+        placer.set_accepting(key, self.accepts(key));
         key
     }
 
@@ -261,7 +274,7 @@ impl Bins {
         let is_paused = self.closes_paused_bins && !record.takes_items();
         record.closed = record.in_use && (record.closed || is_paused);
         self.lists.count(key, record, placer.packing().bin(key), true);
-        placer.set_accepting(key, record.in_use && record.takes_items());
+        placer.set_accepting(key, self.accepts(key));
     }
 
     pub(super) fn bytes(&self) -> usize {
@@ -278,7 +291,7 @@ impl Bins {
         for (key, record) in self.iter() {
             let bin = packing.bin(key);
             require(record.in_use == (bin.items > 0), "a bin is wrongly counted as in use")?;
-            let accepts = record.in_use && record.takes_items();
+            let accepts = self.accepts(key);
             require(bin.accepting == accepts, "the policy is wrong about which bins accept")?;
             lists.count(key, record, bin, true);
         }

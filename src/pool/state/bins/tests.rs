@@ -1,14 +1,18 @@
 use super::*;
-use crate::online::{Chooser, ClassKey, Need};
+use crate::online::{Chooser, ClassKey, Need, Policy};
 
 const SHAPE: Shape = Shape::new(10, Some(2));
 const ITEM: Need = Need { size: 4, ..Need::of_copy(ClassKey::NONE) };
+
+fn under(policy: Policy) -> Bins {
+    Bins::new(&PoolConfig { policy, ..PoolConfig::default() })
+}
 
 #[test]
 fn a_named_bin_is_spare_while_it_is_empty_and_active() {
     let (mut packing, mut chooser) = (Packing::default(), Chooser::default());
     let (placer, mut bins) =
-        (&mut Placer::new(&mut packing, &mut chooser), Bins::new(Policy::FirstFit));
+        (&mut Placer::new(&mut packing, &mut chooser), under(Policy::FirstFit));
     let dear = bins.insert("dear".into(), None, &SHAPE, 7, placer);
     let cheap = bins.insert("cheap".into(), None, &SHAPE, 3, placer);
     assert_eq!(Vec::from_iter(bins.spares()), [cheap, dear]);
@@ -29,7 +33,7 @@ fn a_named_bin_is_spare_while_it_is_empty_and_active() {
 fn a_bounded_space_policy_does_not_get_a_cordoned_bin_back() {
     for (policy, accepts) in [(Policy::FirstFit, true), (Policy::NextFit, false)] {
         let (mut packing, mut chooser) = (Packing::default(), Chooser::default());
-        let (placer, mut bins) = (&mut Placer::new(&mut packing, &mut chooser), Bins::new(policy));
+        let (placer, mut bins) = (&mut Placer::new(&mut packing, &mut chooser), under(policy));
         let bin = bins.insert("disk".into(), None, &SHAPE, 1, placer);
         placer.add(bin, ITEM);
         bins.update(bin, placer, |record, _| record.state = BinState::Cordoned);
@@ -42,7 +46,7 @@ fn a_bounded_space_policy_does_not_get_a_cordoned_bin_back() {
 fn a_bin_named_with_a_high_number_does_not_make_names_repeat() {
     let (mut packing, mut chooser) = (Packing::default(), Chooser::default());
     let (placer, mut bins) =
-        (&mut Placer::new(&mut packing, &mut chooser), Bins::new(Policy::FirstFit));
+        (&mut Placer::new(&mut packing, &mut chooser), under(Policy::FirstFit));
     for name in [u64::MAX / 2 + 1, u64::MAX / 2 - 1, u64::MAX].map(generated_name) {
         bins.insert(name, None, &SHAPE, 1, placer);
     }
