@@ -124,9 +124,7 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<()> {
         let mut signals = Signals::listen()?;
         // Those who send SIGHUP mean "reload", which the daemon does unasked.
         #[cfg(unix)]
-        if config.access.has_files() {
-            drop(tokio::signal::unix::signal(tokio::signal::unix::SignalKind::hangup())?);
-        }
+        drop(tokio::signal::unix::signal(tokio::signal::unix::SignalKind::hangup())?);
         let daemon = tokio::select! {
             started = Daemon::start(config) => started?,
             () = signals.next() => return Ok(()),

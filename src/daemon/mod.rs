@@ -101,7 +101,8 @@ impl Daemon {
         let (mut grpc, mut background) = (JoinSet::new(), JoinSet::new());
         let for_peers = http::routes_for_peers(Arc::clone(&service), Arc::clone(&page));
         grpc.spawn(grpc::serve(grpc_listener, Arc::clone(&service), for_peers));
-        background.spawn(http::serve(http_listener, Arc::clone(&service), Arc::clone(&page)));
+        let bar = service.access.bar_to_http_calls(grpc_address, http_address);
+        background.spawn(http::serve(http_listener, Arc::clone(&service), Arc::clone(&page), bar));
         background.spawn(Arc::clone(&service.access).follow_files());
         background.spawn(page.keep_up());
         background.spawn(async move { context.metrics.keep_up().await });

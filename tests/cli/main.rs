@@ -2,6 +2,7 @@
 #![cfg(feature = "cli")]
 
 mod access;
+mod clients;
 #[cfg(feature = "etcd")]
 mod cluster;
 mod cut;

@@ -1,12 +1,13 @@
 //! The series of the daemon as a whole, which are updated as things happen.
 
+use std::sync::Arc;
 use std::time::Duration;
 
 use metrics::{
     Counter, Histogram, Label, counter, describe_counter, describe_gauge, describe_histogram,
     gauge, histogram,
 };
-use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusHandle};
+use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusRecorder};
 
 use super::{Error, Kind};
 
@@ -17,7 +18,7 @@ const SECONDS_BUCKETS: [f64; 18] = [
 
 /// The series that belong to the daemon as a whole.
 pub(crate) struct Metrics {
-    registry: PrometheusHandle,
+    recorder: Arc<PrometheusRecorder>,
     pub stream_seconds: Histogram,
     pub call_seconds: Histogram,
     pub sync_seconds: Histogram,
@@ -32,8 +33,8 @@ pub(crate) struct Metrics {
 impl Metrics {
     pub fn new() -> Self {
         let builder = PrometheusBuilder::new().set_buckets(&SECONDS_BUCKETS);
-        let recorder = builder.expect("the buckets are not empty").build_recorder();
-        metrics::with_local_recorder(&recorder, || {
+        let recorder = Arc::new(builder.expect("the buckets are not empty").build_recorder());
+        metrics::with_local_recorder(&*recorder, || {
             let timing = |name: &'static str,
                           help: &'static str,
                           labels: &[(&'static str, &'static str)]| {
@@ -54,7 +55,7 @@ impl Metrics {
                 counter!("packd_access_denials_total", "reason" => reason)
             };
             Self {
-                registry: recorder.handle(),
+                recorder: Arc::clone(&recorder),
                 unauthenticated: denials("unauthenticated"),
                 forbidden: denials("permission_denied"),
                 stream_seconds: request("stream"),
@@ -91,15 +92,23 @@ impl Metrics {
         if is_known { &self.forbidden } else { &self.unauthenticated }.increment(1);
     }
 
+    /// Counts a call on the HTTP port by its method, and by the code that it began with.
+    pub fn count_http_call(&self, method: &'static str, code: &'static str) {
+        metrics::with_local_recorder(&*self.recorder, || {
+            describe_counter!("packd_http_calls_total", "Calls of the API on the HTTP port.");
+            counter!("packd_http_calls_total", "method" => method, "code" => code).increment(1);
+        });
+    }
+
     pub fn render(&self) -> String {
-        self.registry.render()
+        self.recorder.handle().render()
     }
 
     /// Histograms keep their samples until they are sorted into buckets, scraped or not.
     pub async fn keep_up(&self) {
         loop {
             tokio::time::sleep(Duration::from_secs(1)).await;
-            self.registry.run_upkeep();
+            self.recorder.handle().run_upkeep();
         }
     }
 }

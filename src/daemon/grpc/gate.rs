@@ -21,7 +21,7 @@ use crate::daemon::service::Service;
 
 /// The one call that needs no credentials, so that probes work.
 const OPEN_PATH: &str = "/grpc.health.v1.Health/Check";
-const OPEN_BODY_BYTES_MAX: usize = 1024;
+pub(super) const OPEN_BODY_BYTES_MAX: usize = 1024;
 
 pub(super) async fn gate(
     State(service): State<Arc<Service>>,

@@ -16,6 +16,7 @@ use axum::routing::any;
 use futures_util::TryStreamExt;
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
+use tonic::codec::CompressionEncoding::{Deflate, Gzip};
 use tonic::server::Grpc;
 use tonic::service::Routes;
 use tonic::{Status, Streaming};
@@ -34,6 +35,10 @@ use codec::PackCodec;
 pub(crate) async fn serve(listener: TcpListener, service: Arc<Service>, others: Router) {
     let (reporter, health) = tonic_health::server::health_reporter();
     health::report(&reporter, &service).await;
+    let health = health
+        .accept_compressed(Gzip)
+        .accept_compressed(Deflate)
+        .max_decoding_message_size(gate::OPEN_BODY_BYTES_MAX);
     let standard = match reflection() {
         Ok(routes) => routes.add_service(health).into_axum_router(),
         Err(error) => return tracing::error!(%error, "gRPC reflection cannot be built"),
@@ -58,11 +63,17 @@ fn reflection() -> Result<Routes, tonic_reflection::server::Error> {
             .register_encoded_file_descriptor_set(FILE_DESCRIPTOR_SET)
             .register_encoded_file_descriptor_set(tonic_health::pb::FILE_DESCRIPTOR_SET)
     };
-    Ok(Routes::new(builder().build_v1()?).add_service(builder().build_v1alpha()?))
+    let new = builder().build_v1()?.accept_compressed(Gzip).accept_compressed(Deflate);
+    let old = builder().build_v1alpha()?.accept_compressed(Gzip).accept_compressed(Deflate);
+    Ok(Routes::new(new).add_service(old))
 }
 
+/// The limit counts a message's unpacked size. Responses are never compressed.
 fn framing<C: tonic::codec::Codec>(codec: C, service: &Service) -> Grpc<C> {
-    Grpc::new(codec).max_decoding_message_size(service.context().limits.message_bytes_max)
+    Grpc::new(codec)
+        .accept_compressed(Gzip)
+        .accept_compressed(Deflate)
+        .max_decoding_message_size(service.context().limits.message_bytes_max)
 }
 
 /// On the wire a unary call is a stream of one response.

@@ -9,6 +9,7 @@ use axum::http::{StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 
+use super::connect;
 use crate::daemon::base::access::{Connection, Grant};
 use crate::daemon::base::{Error, Kind};
 use crate::daemon::service::Service;
@@ -44,6 +45,7 @@ pub(super) async fn gate(
             request.extensions_mut().insert(caller);
             next.run(request).await
         }
+        Err(error) if path.starts_with(connect::PREFIX) => connect::refusal(&service, path, &error),
         Err(error) => refusal(&error, access.settings.tokens.is_some()),
     }
 }
@@ -53,6 +55,8 @@ fn check(grant: &Grant, path: &str) -> Result<(), Error> {
     match path {
         // The page checks each pool that it shows.
         _ if path == "/" || path.starts_with("/page/") => Ok(()),
+        // So does the service, for each call.
+        _ if path.starts_with(connect::PREFIX) => Ok(()),
         _ => grant.check_all_pools(),
     }
 }

@@ -1,5 +1,6 @@
-//! The HTTP side: the page, metrics and probes.
+//! The HTTP side: the API as JSON, the page, metrics and probes.
 
+mod connect;
 mod gate;
 
 use std::sync::Arc;
@@ -17,13 +18,19 @@ use crate::daemon::page::Page;
 use crate::daemon::service::{self, Service};
 use gate::{Gate, gate};
 
-pub(crate) async fn serve(listener: TcpListener, service: Arc<Service>, page: Arc<Page>) {
+pub(crate) async fn serve(
+    listener: TcpListener,
+    service: Arc<Service>,
+    page: Arc<Page>,
+    bar_to_calls: Option<&'static str>,
+) {
     let on_loopback =
         listener.local_addr().is_ok_and(|local| local.ip().to_canonical().is_loopback());
     let routes = Router::new()
         .route("/healthz", get("ok\n"))
         .route("/readyz", get(ready))
         .route("/metrics", get(metrics))
+        .merge(connect::routes(bar_to_calls))
         .with_state(Arc::clone(&service))
         .merge(page.routes());
     let access = Arc::clone(&service.access);

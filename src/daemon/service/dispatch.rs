@@ -56,12 +56,12 @@ impl Admitted {
         if method.role == Role::Admin {
             lists::check(method.path, &request)?;
         }
+        service.await_start().await?;
         if matches!(method.scope, Scope::Handler | Scope::All) {
             return self.run_here(request).await;
         }
         let Named { pool } = decode(request.clone())?;
         service.counting_denial(caller.grant.check_pool(&pool))?;
-        service.registry.check_started()?;
         let Some(cluster) = &service.cluster else { return self.run_here(request).await };
         let attempt = |peer| async {
             match peer {

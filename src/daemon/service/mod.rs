@@ -20,17 +20,23 @@ mod watch;
 pub(crate) mod wire;
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use axum::http::HeaderMap;
 use futures_util::stream::BoxStream;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::Instant;
 
+pub(crate) use dispatch::{Admitted, first};
+
 use crate::daemon::base::access::{Access, Caller, Connection};
 use crate::daemon::base::{Error, or_default};
 use crate::daemon::cluster::Cluster;
 use crate::daemon::runtime::{Context, PoolHandle, Registry};
 use crate::pool::Pool;
+
+/// As long as the Rust client waits for a daemon that has gone away.
+const START_PATIENCE: Duration = Duration::from_secs(30);
 
 /// The responses of an operation that streams.
 pub(crate) type Responses<T> = BoxStream<'static, Result<T, Error>>;
@@ -82,6 +88,16 @@ impl Service {
     pub fn readiness(&self) -> Result<(), Error> {
         self.registry.readiness()?;
         self.cluster.iter().try_for_each(|cluster| cluster.check_lease())
+    }
+
+    /// Waits while the daemon recovers its pools, so that a call made just after a start is answered.
+    async fn await_start(&self) -> Result<(), Error> {
+        if self.registry.check_started().is_ok() {
+            return Ok(());
+        }
+        let started = self.context().draining.run_until_cancelled(self.registry.started());
+        let _ = tokio::time::timeout(START_PATIENCE, started).await;
+        self.registry.check_started()
     }
 
     /// A pool that runs in this daemon.

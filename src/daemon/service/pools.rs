@@ -73,7 +73,6 @@ pub(super) async fn delete_pool(
 
 /// The pools that the caller may see, on whichever daemon they are.
 pub(super) async fn names(Call { service, caller }: &Call) -> Result<BTreeSet<String>, Error> {
-    service.registry.check_started()?;
     let all = match &service.cluster {
         Some(cluster) => cluster.pool_names().await?,
         None => service.registry.all().iter().map(|pool| pool.name.clone()).collect(),

@@ -2,6 +2,7 @@
 
 mod access;
 mod config;
+mod connect;
 mod connections;
 mod cutting;
 mod durability;
@@ -13,6 +14,7 @@ mod planner;
 mod pools;
 mod simulation;
 mod solver;
+mod start;
 mod stored;
 mod watch;
 

@@ -22,9 +22,11 @@ use super::Access;
 use super::connections::Connection;
 
 const HEADER_BYTES_MAX: u32 = 32 << 10;
-const STREAM_WINDOW_BYTES: u32 = 1 << 20;
-/// Many times a stream's, so that stalled streams do not stall their connection.
-const CONNECTION_WINDOW_BYTES: u32 = 16 << 20;
+const STREAM_WINDOW_BYTES: u32 = 512 << 10;
+/// The most that HTTP/2 allows, so that only the streams' own windows hold a client back. h2 charges
+/// up to 256 bytes for each small frame that is not read yet, and ends the connection when the sum
+/// passes half of this. A stream whose window is full of the smallest requests costs 13 MB of that.
+const CONNECTION_WINDOW_BYTES: u32 = i32::MAX as u32;
 const CALLS_PER_CONNECTION: u32 = 16_384;
 const KEEPALIVE_INTERVAL: Duration = Duration::from_secs(30);
 const ACCEPT_PAUSE: Duration = Duration::from_millis(5);
@@ -130,6 +132,8 @@ impl Port {
                     .initial_stream_window_size(STREAM_WINDOW_BYTES)
                     .initial_connection_window_size(CONNECTION_WINDOW_BYTES)
                     .max_concurrent_streams(CALLS_PER_CONNECTION)
+                    // While the daemon is slow, any of a connection's calls may time out unseen.
+                    .max_pending_accept_reset_streams(CALLS_PER_CONNECTION as usize)
                     .max_header_list_size(HEADER_BYTES_MAX)
                     .keep_alive_interval(KEEPALIVE_INTERVAL)
                     .serve_connection(TokioIo::new(stream), service);

@@ -92,6 +92,20 @@ impl Access {
         ))
     }
 
+    /// Why the HTTP port serves no calls, if it does not. It must not give the network what the
+    /// gRPC port keeps to this machine.
+    pub fn bar_to_http_calls(&self, grpc: SocketAddr, http: SocketAddr) -> Option<&'static str> {
+        let is_local = |address: SocketAddr| address.ip().to_canonical().is_loopback();
+        let trusts_all = self.settings.tokens.is_none() && self.settings.tls_client_ca.is_none();
+        if self.settings.no_http_calls {
+            return Some("calls over HTTP are turned off by access.no_http_calls");
+        }
+        (trusts_all && is_local(grpc) && !is_local(http)).then_some(
+            "calls over HTTP need authentication while that port is open to the network and \
+             gRPC's is not",
+        )
+    }
+
     /// Takes up the files that have changed. What a bad file should replace stays in force.
     fn reload(&self) -> Result<(), String> {
         self.reload_tls().and(self.reload_tokens())

@@ -6,13 +6,16 @@ use tokio_rustls::TlsAcceptor;
 use tokio_rustls::rustls::crypto::{CryptoProvider, ring};
 use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
-use tokio_rustls::rustls::server::WebPkiClientVerifier;
 use tokio_rustls::rustls::server::danger::ClientCertVerifier;
-use tokio_rustls::rustls::{RootCertStore, ServerConfig};
+use tokio_rustls::rustls::server::{NoServerSessionStorage, WebPkiClientVerifier};
+use tokio_rustls::rustls::{self, RootCertStore, ServerConfig};
 use tokio_util::sync::CancellationToken;
 
 use super::{File, Protocol};
 use crate::daemon::base::config::AccessConfig;
+
+const USABLE_KEYS: &str = "packd cannot use this key. It takes ECDSA on P-256 or P-384, Ed25519, \
+    and RSA of 2048 to 4096 bits; it does not take P-521, Ed448 or keys restricted to RSA-PSS";
 
 #[derive(PartialEq)]
 pub(crate) struct Files {
@@ -55,17 +58,27 @@ impl Tls {
         // The parser's own message may quote the file.
         let key = PrivateKeyDer::from_pem_slice(pem(&files.key))
             .map_err(|_| files.key.fault("it holds no unencrypted private key in PEM form"))?;
-        let config = ServerConfig::builder_with_provider(provider)
+        provider
+            .key_provider
+            .load_private_key(key.clone_key())
+            .map_err(|_| files.key.fault(USABLE_KEYS))?;
+        let mut config = ServerConfig::builder_with_provider(provider)
             .with_safe_default_protocol_versions()
             .and_then(|config| {
                 config.with_client_cert_verifier(verifier).with_single_cert(chain, key)
             })
-            .map_err(|error| {
-                let certificate = files.certificate.path.display();
-                files
-                    .key
-                    .fault(format!("it does not go with the certificate {certificate}: {error}"))
+            .map_err(|error| match error {
+                rustls::Error::InconsistentKeys(_) => {
+                    let certificate = files.certificate.path.display();
+                    files.key.fault(format!("it does not go with the certificate {certificate}"))
+                }
+                _ => files.certificate.fault(format!("the certificate cannot be used: {error}")),
             })?;
+        if files.client_ca.is_some() {
+            // A resumed session skips the check of the client's certificate, which may have expired.
+            config.session_storage = Arc::new(NoServerSessionStorage {});
+            config.send_tls13_tickets = 0;
+        }
         let same_trust = old.filter(|old| old.files.client_ca == files.client_ca);
         let distrusted = same_trust.map(|old| old.distrusted.clone()).unwrap_or_default();
         Ok(Self { files, config, distrusted })

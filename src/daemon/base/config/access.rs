@@ -21,6 +21,8 @@ pub struct AccessConfig {
     pub open_metrics: bool,
     /// Names, besides loopback's own, that `Host` may hold while HTTP is on loopback.
     pub http_hosts: Vec<String>,
+    /// Serve no call of the API on the HTTP port.
+    pub no_http_calls: bool,
     /// Listen beyond loopback even without TLS and authentication.
     pub insecure: bool,
 }

@@ -51,7 +51,7 @@ pub(crate) async fn start(
     input: impl Requests,
 ) -> Result<Responses, Error> {
     service.counting_denial(caller.grant.check_role(ROLE))?;
-    service.registry.check_started()?;
+    service.await_start().await?;
     let (permit, claim) = (service.admit_stream()?, service.fences.claim(&caller).await?);
     let route = Route::new(service, caller);
     let (queue, groups) = mpsc::channel(GROUPS_IN_FLIGHT);

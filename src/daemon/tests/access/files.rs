@@ -1,8 +1,9 @@
 //! Token and certificate files: reading them, reloading them, and doing without them.
 
-use tokio_rustls::rustls::pki_types::CertificateDer;
+use tokio_rustls::rustls::client::WantsClientCert;
 use tokio_rustls::rustls::pki_types::pem::PemObject;
-use tokio_rustls::rustls::{ClientConfig, RootCertStore, crypto};
+use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
+use tokio_rustls::rustls::{ClientConfig, ConfigBuilder, HandshakeKind, RootCertStore, crypto};
 
 use super::*;
 use crate::daemon::base::access::Access;
@@ -16,17 +17,57 @@ fn certified(authority: &Authority) -> TempDir {
     folder
 }
 
-async fn https_status(guarded: &Guarded, authority: &Authority, path: &str) -> String {
+fn trusting(authority: &Authority) -> ConfigBuilder<ClientConfig, WantsClientCert> {
     let mut roots = RootCertStore::empty();
     roots.add(CertificateDer::from_pem_slice(authority.pem().as_bytes()).unwrap()).unwrap();
     #[allow(deprecated)]
     let config = ClientConfig::builder_with_provider(crypto::ring::default_provider().into());
-    let config = config.with_safe_default_protocol_versions().unwrap();
-    let config = Arc::new(config.with_root_certificates(roots).with_no_client_auth());
+    config.with_safe_default_protocol_versions().unwrap().with_root_certificates(roots)
+}
+
+/// The status of a GET, and whether its handshake resumed a session.
+async fn https(guarded: &Guarded, config: &Arc<ClientConfig>, path: &str) -> (String, bool) {
     let address = guarded.daemon.http_address();
     let plain = TcpStream::connect(address).await.unwrap();
-    let stream = tokio_rustls::TlsConnector::from(config).connect(address.ip().into(), plain).await;
-    get(stream.unwrap(), path, "").await[9..12].to_owned()
+    let connector = tokio_rustls::TlsConnector::from(Arc::clone(config));
+    let stream = connector.connect(address.ip().into(), plain).await.unwrap();
+    let resumed = stream.get_ref().1.handshake_kind() == Some(HandshakeKind::Resumed);
+    (get(stream, path, "").await[9..12].to_owned(), resumed)
+}
+
+async fn https_status(guarded: &Guarded, authority: &Authority, path: &str) -> String {
+    https(guarded, &Arc::new(trusting(authority).with_no_client_auth()), path).await.0
+}
+
+/// Only a full handshake looks at the dates of the client's certificate.
+#[tokio::test]
+async fn no_session_is_resumed_where_clients_need_certificates() {
+    let authority = Authority::new("a");
+    for (more, resumes) in [("", true), ("tls_client_ca = 'ca.pem'", false)] {
+        let guarded = Guarded::start(certified(&authority), &format!("{TLS}{more}")).await.unwrap();
+        let (certificate, key) = authority.issue();
+        let chain = vec![CertificateDer::from_pem_slice(certificate.as_bytes()).unwrap()];
+        let key = PrivateKeyDer::from_pem_slice(key.as_bytes()).unwrap();
+        let config = Arc::new(trusting(&authority).with_client_auth_cert(chain, key).unwrap());
+        assert_eq!(https(&guarded, &config, "/metrics").await, ("200".to_owned(), false));
+        assert_eq!(https(&guarded, &config, "/metrics").await, ("200".to_owned(), resumes));
+    }
+}
+
+#[tokio::test]
+#[ignore = "needs openssl"]
+async fn a_key_of_a_kind_that_is_not_supported_is_called_that() {
+    for kind in ["ec -pkeyopt ec_paramgen_curve:P-521", "rsa-pss", "ed448"] {
+        let folder = TempDir::new().unwrap();
+        let line =
+            format!("req -x509 -noenc -subj /CN=a -keyout key.pem -out cert.pem -newkey {kind}");
+        let mut openssl = std::process::Command::new("openssl");
+        assert!(
+            openssl.args(line.split(' ')).current_dir(&folder).output().unwrap().status.success()
+        );
+        let error = Guarded::start(folder, TLS).await.err().unwrap();
+        assert!(error.contains("key.pem: packd cannot use this key"), "{error}");
+    }
 }
 
 #[tokio::test]

@@ -201,3 +201,24 @@ async fn http_on_loopback_answers_only_to_its_own_names() {
         assert_eq!(guarded.status("/metrics", &format!("Host: {host}\r\n")).await, expected);
     }
 }
+
+#[tokio::test]
+async fn json_calls_have_the_rights_of_grpc_calls() {
+    use crate::daemon::tests::connect::{JSON, line, post};
+
+    let guarded = Guarded::with_tokens().await;
+    let address = guarded.daemon.http_address();
+    let lines = |token| format!("{JSON}Accept: application/x-ndjson\r\n{}", bearer(token));
+    for path in methods().keys().filter(|path| Method::find(path).is_some()) {
+        for token in ["wrong", "read", "write", "limited"] {
+            let status = post(address, &path["/packd.v1.".len()..], &lines(token), b"{}").await.0;
+            let code = call(&guarded, path, Some(token), &[]).await;
+            let expected = (code == Code::Unauthenticated, code == Code::PermissionDenied);
+            assert_eq!((status == 401, status == 403), expected, "{path} as {token}");
+        }
+    }
+    let mut watch = post(address, "Packer/Watch", &lines("read"), b"{}").await.1;
+    line(&mut watch).await;
+    guarded.write("tokens.toml", "tokens = []");
+    assert_eq!(line(&mut watch).await["error"]["code"], "unavailable");
+}
