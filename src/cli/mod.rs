@@ -8,6 +8,7 @@ mod data;
 mod demo;
 mod generate;
 mod input;
+mod players;
 mod remote;
 mod replay;
 mod serve;
@@ -31,7 +32,9 @@ enum Command {
     /// Start a daemon, stream video-on-demand traffic through it, and show how well it packs
     Demo(demo::Arguments),
     /// Run the daemon
-    Serve(serve::Arguments),
+    Serve(Box<serve::Arguments>),
+    /// Make a signed link with which a video player can watch a title
+    Link(players::Arguments),
     /// Run a trace of arrivals and departures through a pool, and report how it packed
     Replay(Box<replay::Arguments>),
     /// Pack a fixed set of items into the fewest bins, with a proved lower bound
@@ -79,7 +82,8 @@ pub fn main() -> ExitCode {
 fn run(command: Command) -> anyhow::Result<()> {
     match command {
         Command::Demo(arguments) => demo::run(arguments),
-        Command::Serve(arguments) => serve::run(arguments),
+        Command::Serve(arguments) => serve::run(*arguments),
+        Command::Link(arguments) => players::run(arguments),
         Command::Replay(arguments) => replay::run(*arguments),
         Command::Solve(arguments) => solve::run(*arguments),
         Command::Cut(arguments) => cut::run(*arguments),

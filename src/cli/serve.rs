@@ -60,6 +60,8 @@ pub(super) struct Arguments {
     lease_seconds: Option<u32>,
     #[command(flatten)]
     access: super::credentials::AccessFlags,
+    #[command(flatten)]
+    players: super::players::PlayersFlags,
 }
 
 impl Arguments {
@@ -80,6 +82,7 @@ impl Arguments {
         config.cluster.name = self.name.or(config.cluster.name);
         config.cluster.lease_seconds = self.lease_seconds.unwrap_or(config.cluster.lease_seconds);
         self.access.apply(&mut config.access);
+        self.players.apply(&mut config.players);
         config.listen = self.listen.unwrap_or(config.listen);
         config.http = self.http.unwrap_or(config.http);
         config.default_pool.capacity = self.capacity;

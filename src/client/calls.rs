@@ -66,6 +66,9 @@ calls! { Packer, repeatable: true;
     ListBins(ListBinsRequest) -> ListBinsResponse;
     GetStats(GetStatsRequest) -> GetStatsResponse;
 }
+calls! { Router, repeatable: true;
+    Route(RouteRequest) -> RouteResponse;
+}
 calls! { Pools, repeatable: true;
     GetPool(GetPoolRequest) -> GetPoolResponse;
     UpdatePool(UpdatePoolRequest) -> UpdatePoolResponse;

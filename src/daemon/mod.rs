@@ -12,12 +12,13 @@
 //! ```
 
 // Each layer imports only those before it in this order, which `tests/layers.rs` checks:
-// base, runtime, cluster, service, and then the adapters page, http and grpc.
+// base, runtime, cluster, service, and then the adapters page, http, grpc and players.
 mod base;
 mod cluster;
 mod grpc;
 mod http;
 mod page;
+mod players;
 mod runtime;
 mod service;
 
@@ -32,14 +33,18 @@ use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 
 pub use base::config::{
-    AccessConfig, ClusterConfig, Config, ConfigError, Limits, LogConfig, LogFormat, PoolOverrides,
+    AccessConfig, ClusterConfig, Config, ConfigError, Limits, LogConfig, LogFormat, PlayersConfig,
+    PoolOverrides,
 };
 pub use base::{DEFAULT_POOL, DaemonError};
+#[cfg(feature = "cli")]
+pub(crate) use players::{Keys, Link};
 
 use crate::store::{EmbeddedStore, MemoryStore, SharedStore, Store};
 use base::access::Access;
 use cluster::Cluster;
 use page::Page;
+use players::Players;
 use runtime::{Context, Registry};
 use service::Service;
 
@@ -47,6 +52,7 @@ use service::Service;
 pub struct Daemon {
     grpc_address: SocketAddr,
     http_address: SocketAddr,
+    players_address: Option<SocketAddr>,
     service: Arc<Service>,
     grpc: JoinSet<()>,
     /// These go on while gRPC drains, so that probes get their answer.
@@ -99,6 +105,13 @@ impl Daemon {
         let page = Arc::new(Page::new(Arc::clone(&service)));
 
         let (mut grpc, mut background) = (JoinSet::new(), JoinSet::new());
+        let mut players_address = None;
+        if let Some(address) = &config.players.listen {
+            let (listener, address) = listen(address).await?;
+            let players = Players::new(&config, address, Arc::clone(&service));
+            background.spawn(players.map_err(ConfigError)?.serve(listener));
+            players_address = Some(address);
+        }
         let for_peers = http::routes_for_peers(Arc::clone(&service), Arc::clone(&page));
         grpc.spawn(grpc::serve(grpc_listener, Arc::clone(&service), for_peers));
         let bar = service.access.bar_to_http_calls(grpc_address, http_address);
@@ -107,14 +120,22 @@ impl Daemon {
         background.spawn(page.keep_up());
         background.spawn(async move { context.metrics.keep_up().await });
         let shutdown_time = Duration::from_secs_f64(config.shutdown_seconds);
-        let mut daemon =
-            Self { grpc_address, http_address, service, grpc, background, shutdown_time };
+        let mut daemon = Self {
+            grpc_address,
+            http_address,
+            players_address,
+            service,
+            grpc,
+            background,
+            shutdown_time,
+        };
         match cluster {
             Some(cluster) => drop(daemon.background.spawn(cluster::start(cluster, &config).await?)),
             None => registry.start(&config).await?,
         }
         registry.mark_started();
-        tracing::info!(grpc = %grpc_address, http = %http_address, "ready");
+        let players = players_address.map(tracing::field::display);
+        tracing::info!(grpc = %grpc_address, http = %http_address, players, "ready");
         Ok(daemon)
     }
 
@@ -126,6 +147,11 @@ impl Daemon {
     /// Where HTTP is served.
     pub fn http_address(&self) -> SocketAddr {
         self.http_address
+    }
+
+    /// Where video players are served, if anywhere.
+    pub fn players_address(&self) -> Option<SocketAddr> {
+        self.players_address
     }
 
     /// Stops reading requests, answers those already read, and closes the store. Clients that do

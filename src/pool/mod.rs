@@ -257,6 +257,18 @@ impl Pool {
         items::explain(&self.state, &mut self.chooser, item)
     }
 
+    /// The existing bin that a new item would most likely go to. It changes nothing and scans nothing.
+    #[cfg(feature = "daemon")]
+    pub(crate) fn preview(&mut self, item: &Item) -> Result<Option<Name>, Refusal> {
+        items::admit(&self.state, item)?;
+        let own = Class::named(&self.state, &mut self.chooser, &item.class);
+        let choice = choice::for_item(&self.state, &mut self.chooser, item, own);
+        Ok(choice.and_then(|choice| match choice.target {
+            state::Target::Existing(bin) => Some(self.state.bins()[bin].name.clone()),
+            state::Target::New { .. } => None,
+        }))
+    }
+
     /// Releases an item; `None` if there was no such item.
     pub fn release(&mut self, id: &str) -> Option<Departure> {
         let (item, hash) = self.state.items().look_up(id);
@@ -460,6 +472,13 @@ impl Pool {
     /// The address and labels of the bin with this name.
     pub fn bin_tags(&self, name: &str) -> Option<&Arc<BinTags>> {
         Some(&self.state.bins()[self.state.bins().find(name)?].tags)
+    }
+
+    /// Whether the pool has a catalogue, and this class is not in it.
+    pub fn catalogue_lacks(&self, name: &str) -> bool {
+        let classes = self.state.classes();
+        classes.catalogued() > 0
+            && classes.find(name).is_none_or(|class| classes[class].entry.is_none())
     }
 
     /// The class with this name.

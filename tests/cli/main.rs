@@ -13,6 +13,7 @@ mod examples;
 mod faults;
 mod monitoring;
 mod page;
+mod players;
 mod pressure;
 mod problems;
 mod released;

@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use metrics::{
-    Counter, Histogram, Label, counter, describe_counter, describe_gauge, describe_histogram,
-    gauge, histogram,
+    Counter, Gauge, Histogram, Label, counter, describe_counter, describe_gauge,
+    describe_histogram, gauge, histogram,
 };
 use metrics_exporter_prometheus::{PrometheusBuilder, PrometheusRecorder};
 
@@ -98,6 +98,26 @@ impl Metrics {
             describe_counter!("packd_http_calls_total", "Calls of the API on the HTTP port.");
             counter!("packd_http_calls_total", "method" => method, "code" => code).increment(1);
         });
+    }
+
+    /// A series of an adapter, which keeps it and counts.
+    pub fn counter(
+        &self,
+        name: &'static str,
+        help: &'static str,
+        (key, value): (&'static str, &'static str),
+    ) -> Counter {
+        metrics::with_local_recorder(&*self.recorder, || {
+            describe_counter!(name, help);
+            counter!(name, vec![Label::new(key, value)])
+        })
+    }
+
+    pub fn gauge(&self, name: &'static str, help: &'static str) -> Gauge {
+        metrics::with_local_recorder(&*self.recorder, || {
+            describe_gauge!(name, help);
+            gauge!(name)
+        })
     }
 
     pub fn render(&self) -> String {

@@ -76,7 +76,7 @@ impl Cluster {
         })
     }
 
-    fn roster(&self) -> Arc<Roster> {
+    pub fn roster(&self) -> Arc<Roster> {
         Arc::clone(&self.roster.borrow())
     }
 

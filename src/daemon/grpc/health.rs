@@ -8,7 +8,7 @@ use tonic_health::server::HealthReporter;
 use crate::daemon::service::Service;
 
 const INTERVAL: Duration = Duration::from_millis(250);
-const SERVICES: [&str; 6] = ["Packer", "Pools", "Cluster", "Fleet", "Planner", "Solver"];
+const SERVICES: [&str; 7] = ["Packer", "Router", "Pools", "Cluster", "Fleet", "Planner", "Solver"];
 
 /// Keeps the health service in step with `/readyz` until the daemon drains, and once more then.
 pub(super) async fn follow(reporter: &HealthReporter, service: &Service) {

@@ -9,7 +9,7 @@ use axum::http::{StatusCode, header};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 
-use super::connect;
+use super::{connect, route};
 use crate::daemon::base::access::{Connection, Grant};
 use crate::daemon::base::{Error, Kind};
 use crate::daemon::service::Service;
@@ -56,7 +56,7 @@ fn check(grant: &Grant, path: &str) -> Result<(), Error> {
         // The page checks each pool that it shows.
         _ if path == "/" || path.starts_with("/page/") => Ok(()),
         // So does the service, for each call.
-        _ if path.starts_with(connect::PREFIX) => Ok(()),
+        _ if path.starts_with(connect::PREFIX) || path.starts_with(route::PREFIX) => Ok(()),
         _ => grant.check_all_pools(),
     }
 }

@@ -1,7 +1,8 @@
-//! The HTTP side: the API as JSON, the page, metrics and probes.
+//! The HTTP side: the API as JSON, routes for proxies, the page, metrics and probes.
 
 mod connect;
 mod gate;
+mod route;
 
 use std::sync::Arc;
 
@@ -32,6 +33,7 @@ pub(crate) async fn serve(
         .route("/metrics", get(metrics))
         .merge(connect::routes(bar_to_calls))
         .with_state(Arc::clone(&service))
+        .merge(route::routes(&service, bar_to_calls))
         .merge(page.routes());
     let access = Arc::clone(&service.access);
     let routes = routes.layer(from_fn_with_state(Gate { service, on_loopback }, gate));

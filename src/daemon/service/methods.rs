@@ -9,7 +9,7 @@ use futures_util::future::BoxFuture;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use prost::Message;
 
-use super::{Call, Responses, backup, fleet, packer, planner, pools, solver, watch};
+use super::{Call, Responses, backup, fleet, packer, planner, pools, router, solver, watch};
 use crate::client;
 use crate::daemon::base::Error;
 use crate::daemon::base::access::Role;
@@ -29,6 +29,7 @@ fn table() -> Vec<Method> {
         unary(Read, Named, packer::list_bins),
         unary(Read, Named, packer::get_stats),
         streaming("/packd.v1.Packer/Watch", Read, Named, watch::watch),
+        unary(Write, Named, router::route),
         unary(Read, Handler, pools::list_pools),
         unary(Read, Named, pools::get_pool),
         unary(Admin, New, pools::create_pool),

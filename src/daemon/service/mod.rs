@@ -15,6 +15,7 @@ pub(crate) mod pack;
 mod packer;
 mod planner;
 mod pools;
+mod router;
 mod solver;
 mod watch;
 pub(crate) mod wire;
@@ -28,6 +29,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::Instant;
 
 pub(crate) use dispatch::{Admitted, first};
+pub(crate) use router::URL_LIMIT;
 
 use crate::daemon::base::access::{Access, Caller, Connection};
 use crate::daemon::base::{Error, or_default};

@@ -41,6 +41,7 @@ pub struct Classes {
     table: Slab<ClassRecord>,
     by_name: NameIndex,
     last_serial: u64,
+    catalogued: usize,
     heap_bytes: usize,
 }
 
@@ -48,7 +49,7 @@ impl Default for Classes {
     fn default() -> Self {
         let mut table = Slab::default();
         table.insert(ClassRecord::default());
-        Self { table, by_name: NameIndex::default(), last_serial: 0, heap_bytes: 0 }
+        Self { table, by_name: NameIndex::default(), last_serial: 0, catalogued: 0, heap_bytes: 0 }
     }
 }
 
@@ -63,6 +64,11 @@ impl Index<ClassKey> for Classes {
 impl Classes {
     pub fn len(&self) -> usize {
         self.table.len() - 1
+    }
+
+    /// How many have a catalogue entry.
+    pub fn catalogued(&self) -> usize {
+        self.catalogued
     }
 
     pub fn get(&self, class: ClassKey) -> Option<&ClassRecord> {
@@ -115,6 +121,7 @@ impl Classes {
 
     pub(super) fn remove(&mut self, class: ClassKey) {
         let record = self.table.remove(class.0);
+        self.catalogued -= usize::from(record.entry.is_some());
         self.heap_bytes -= record.heap_bytes();
         self.by_name.remove(self.by_name.hash(&record.name), class.0);
     }
@@ -122,6 +129,8 @@ impl Classes {
     pub(super) fn set_entry(&mut self, class: ClassKey, entry: Option<Box<CatalogueEntry>>) {
         let record = &mut self.table[class.0];
         self.heap_bytes -= record.heap_bytes();
+        self.catalogued += usize::from(entry.is_some());
+        self.catalogued -= usize::from(record.entry.is_some());
         record.entry = entry;
         self.heap_bytes += record.heap_bytes();
     }
@@ -135,6 +144,8 @@ impl Classes {
         self.by_name.check(&self.table)?;
         let serials: foldhash::HashSet<_> = self.iter().map(|(_, class)| class.serial).collect();
         require(serials.len() == self.len(), "two classes have one serial")?;
+        let catalogued = self.iter().filter(|(_, class)| class.entry.is_some()).count();
+        require(catalogued == self.catalogued, "the catalogue is miscounted")?;
         let heap_bytes: usize = self.iter().map(|(_, class)| class.heap_bytes()).sum();
         require(heap_bytes == self.heap_bytes, "the classes' memory is miscounted")
     }

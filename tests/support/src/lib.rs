@@ -4,12 +4,14 @@
 
 mod authority;
 mod etcd;
+mod files;
 mod relay;
 mod server;
 mod volume;
 
 pub use authority::Authority;
 pub use etcd::Etcd;
+pub use files::{FileServer, Reply};
 pub use relay::{Direction, Relay};
 pub use server::{Server, get, lasting_address};
 pub use volume::Volume;

@@ -1,6 +1,7 @@
 //! The open connections of both ports. At the limit, idle ones make room for a newcomer.
 
 use std::collections::HashMap;
+use std::net::IpAddr;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -24,6 +25,7 @@ pub(crate) struct Connections {
 #[derive(Default)]
 pub(crate) struct Connection {
     arrival: u64,
+    pub peer: Option<IpAddr>,
     /// When it last carried a request that was let in; 0 for never.
     last_use: AtomicU64,
     calls: AtomicUsize,
@@ -70,14 +72,15 @@ impl Connections {
     }
 
     /// A place for a new connection, unless all are taken by calls under way.
-    pub(super) fn admit(&self) -> Option<Arc<Connection>> {
+    pub(super) fn admit(&self, peer: IpAddr) -> Option<Arc<Connection>> {
         if self.count() >= self.most {
             self.evict();
         }
         let mut open = self.open();
         (open.len() < self.most).then(|| {
             let arrival = self.clock.fetch_add(1, Relaxed);
-            let connection = Arc::new(Connection { arrival, ..Connection::default() });
+            let connection =
+                Arc::new(Connection { arrival, peer: Some(peer), ..Connection::default() });
             open.insert(arrival, Arc::clone(&connection));
             connection
         })

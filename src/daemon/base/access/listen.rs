@@ -1,4 +1,4 @@
-//! The accept path of both ports: the limit on connections, TLS, and the time-outs.
+//! The accept path of every port: the limit on connections, TLS, and the time-outs.
 
 use std::io::ErrorKind;
 use std::pin::{Pin, pin};
@@ -57,7 +57,7 @@ impl Port {
                 accepted = listener.accept() => accepted,
             };
             match accepted {
-                Ok((stream, _)) => match port.access.connections.admit() {
+                Ok((stream, peer)) => match port.access.connections.admit(peer.ip()) {
                     Some(connection) => {
                         drop(connections.spawn(port.clone().run(stream, connection)))
                     }

@@ -17,6 +17,7 @@ use axum::http::HeaderMap;
 pub(crate) use caller::Caller;
 pub(crate) use connections::Connection;
 pub(crate) use listen::{Port, Protocol};
+pub(crate) use tls::{certificates, provider};
 pub(crate) use tokens::{Grant, Role};
 
 use super::Error;

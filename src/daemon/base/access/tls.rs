@@ -46,10 +46,7 @@ pub(crate) struct Tls {
 
 impl Tls {
     pub(super) fn new(files: Files, old: Option<&Self>) -> Result<Self, String> {
-        // It is deprecated for having no post-quantum key exchange; the other provider needs cmake
-        // on some platforms.
-        #[allow(deprecated)]
-        let provider = Arc::new(ring::default_provider());
+        let provider = provider();
         let verifier = match &files.client_ca {
             Some(file) => client_verifier(file, &provider)?,
             None => WebPkiClientVerifier::no_client_auth(),
@@ -113,7 +110,14 @@ fn client_verifier(
     verifier.allow_unauthenticated().build().map_err(|error| file.fault(error))
 }
 
-fn certificates(file: &File) -> Result<Vec<CertificateDer<'static>>, String> {
+pub(crate) fn provider() -> Arc<CryptoProvider> {
+    // It is deprecated for having no post-quantum key exchange; the other provider needs cmake on
+    // some platforms.
+    #[allow(deprecated)]
+    Arc::new(ring::default_provider())
+}
+
+pub(crate) fn certificates(file: &File) -> Result<Vec<CertificateDer<'static>>, String> {
     let all: Result<Vec<_>, _> = CertificateDer::pem_slice_iter(pem(file)).collect();
     let all = all.ok().filter(|all| !all.is_empty());
     all.ok_or_else(|| file.fault("it holds no certificate in PEM form, or a damaged one"))

@@ -3,6 +3,7 @@
 mod access;
 mod cluster;
 mod fingerprint;
+mod players;
 mod pools;
 
 use std::collections::BTreeMap;
@@ -12,6 +13,7 @@ use serde::Deserialize;
 
 pub use access::AccessConfig;
 pub use cluster::ClusterConfig;
+pub use players::PlayersConfig;
 pub(crate) use pools::DeclaredPool;
 pub use pools::PoolOverrides;
 
@@ -39,6 +41,8 @@ pub struct Config {
     pub access: AccessConfig,
     /// Running several daemons as one service, with the pools in etcd.
     pub cluster: ClusterConfig,
+    /// The port for video players.
+    pub players: PlayersConfig,
     /// Limits on what clients may ask for.
     pub limits: Limits,
     /// Changes to the pool "default", on top of the file's or else the stored settings.
@@ -58,6 +62,7 @@ impl Default for Config {
             log: LogConfig::default(),
             access: AccessConfig::default(),
             cluster: ClusterConfig::default(),
+            players: PlayersConfig::default(),
             limits: Limits::default(),
             default_pool: PoolOverrides::default(),
             pools: BTreeMap::new(),
@@ -170,6 +175,7 @@ impl Config {
         config.data_dir = config.data_dir.map(|directory| folder.join(directory));
         config.access.start_paths_from(folder);
         config.cluster.start_paths_from(folder);
+        config.players.start_paths_from(folder);
         Ok(config)
     }
 
@@ -194,6 +200,7 @@ impl Config {
             return Err(ConfigError("cluster.etcd excludes memory and data_dir".to_owned()));
         }
         self.cluster.validate().map_err(ConfigError)?;
+        self.players.validate().map_err(ConfigError)?;
         if !(0.0..=3600.0).contains(&self.shutdown_seconds) {
             let seconds = self.shutdown_seconds;
             return Err(ConfigError(format!(
