@@ -2,15 +2,17 @@
 
 use std::io::Write;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use anyhow::{Context, Result, anyhow, ensure};
+use indicatif::HumanBytes;
 
 use super::text::count;
 use super::{UsageError, remote};
 use crate::backup;
 use crate::backup::file::SavedPool;
 use crate::daemon::Config;
-use crate::store::Store;
+use crate::store::{SharedStore, Store};
 
 #[derive(clap::Subcommand)]
 pub(super) enum Action {
@@ -18,18 +20,26 @@ pub(super) enum Action {
     Status(remote::cluster::Arguments),
     /// Copy pools into etcd from a backup, or from a data directory that no daemon is using
     Import(Import),
+    /// Compact and defragment all of etcd, and make it take writes again after it was full
+    Reclaim(Etcd),
 }
 
 #[derive(clap::Args)]
-pub(super) struct Import {
-    /// The directory or the backup, which is left as it is; - for stdin
-    source: PathBuf,
+pub(super) struct Etcd {
     /// The daemons' config file, for how to reach etcd
     #[arg(long, value_name = "FILE", env = "PACKD_CONFIG")]
     config: Option<PathBuf>,
     /// The URLs of etcd, in place of the config's
     #[arg(long, value_name = "URL,...", value_delimiter = ',', env = "PACKD_ETCD")]
     etcd: Vec<String>,
+}
+
+#[derive(clap::Args)]
+pub(super) struct Import {
+    /// The directory or the backup, which is left as it is; - for stdin
+    source: PathBuf,
+    #[command(flatten)]
+    etcd: Etcd,
     /// Copy only this pool; may be repeated [default: every pool]
     #[arg(long = "pool", value_name = "NAME")]
     pools: Vec<String>,
@@ -40,20 +50,41 @@ pub(super) fn run(action: Action) -> Result<()> {
         match action {
             Action::Status(arguments) => remote::cluster::status(arguments).await,
             Action::Import(arguments) => import(arguments).await,
+            Action::Reclaim(etcd) => reclaim(etcd).await,
         }
     })
 }
 
-async fn import(Import { source, config, etcd, pools: wanted }: Import) -> Result<()> {
-    let mut settings =
-        config.as_deref().map(Config::from_file).transpose()?.unwrap_or_default().cluster;
-    if !etcd.is_empty() {
-        settings.etcd = etcd;
+impl Etcd {
+    fn config(self) -> Result<Config> {
+        let mut config =
+            self.config.as_deref().map(Config::from_file).transpose()?.unwrap_or_default();
+        if !self.etcd.is_empty() {
+            config.cluster.etcd = self.etcd;
+        }
+        ensure!(
+            config.cluster.is_on(),
+            UsageError("give --etcd, or a --config with cluster.etcd".to_owned())
+        );
+        Ok(config)
     }
-    ensure!(
-        settings.is_on(),
-        UsageError("give --etcd, or a --config with cluster.etcd".to_owned())
-    );
+}
+
+async fn connect(config: &Config) -> Result<Arc<dyn SharedStore>> {
+    config.cluster.connect(config.store_format).await.map_err(|cause| anyhow!(cause))
+}
+
+async fn reclaim(etcd: Etcd) -> Result<()> {
+    let store = connect(&etcd.config()?).await?;
+    let sizes = store.reclaim().await;
+    let _ = store.close().await;
+    let (before, after) = sizes.context("cannot reclaim room in etcd")?;
+    let (before, after) = (HumanBytes(before), HumanBytes(after));
+    Ok(writeln!(std::io::stdout(), "etcd's database went from {before} to {after}.")?)
+}
+
+async fn import(Import { source, etcd, pools: wanted }: Import) -> Result<()> {
+    let config = etcd.config()?;
     let pools = if source.is_dir() {
         backup::save_directory(&source)?
     } else {
@@ -62,7 +93,7 @@ async fn import(Import { source, config, etcd, pools: wanted }: Import) -> Resul
     let (pools, listed) = super::data::choose(pools, &wanted)?;
     let number = count(pools.len(), "pool");
 
-    let store = settings.connect().await.map_err(|cause| anyhow!(cause))?;
+    let store = connect(&config).await?;
     let copied = copy(&*store, pools).await;
     // This command owns the pools until now, so that no daemon changes them before they are checked.
     let closed = store.close().await;

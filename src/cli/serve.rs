@@ -28,6 +28,9 @@ pub(super) struct Arguments {
     /// Store nothing: the pools end with the daemon [env: PACKD_MEMORY]
     #[arg(long)]
     memory: bool,
+    /// The newest format to store in; 1 keeps the data readable for packd 0.1 [default: 2]
+    #[arg(long, value_name = "N", env = "PACKD_STORE_FORMAT")]
+    store_format: Option<u32>,
     /// The capacity of the bins of the pool "default" [default: 160]
     #[arg(long, value_name = "B", env = "PACKD_CAPACITY", value_parser = clap::value_parser!(u64).range(1..))]
     capacity: Option<u64>,
@@ -78,6 +81,7 @@ impl Arguments {
         if memory || data_dir.is_some() || !etcd.is_empty() {
             (config.memory, config.data_dir, config.cluster.etcd) = (memory, data_dir, etcd);
         }
+        config.store_format = self.store_format.unwrap_or(config.store_format);
         config.cluster.advertise = self.advertise.or(config.cluster.advertise);
         config.cluster.name = self.name.or(config.cluster.name);
         config.cluster.lease_seconds = self.lease_seconds.unwrap_or(config.cluster.lease_seconds);

@@ -65,15 +65,17 @@ impl Daemon {
     /// While it recovers, health checks are answered with "not ready".
     pub async fn start(config: Config) -> Result<Self, DaemonError> {
         config.validate()?;
-        let mut shared = None;
+        let (mut shared, format) = (None, config.store_format);
         let store: Arc<dyn Store> = if config.cluster.is_on() {
-            shared.insert(config.cluster.connect().await.map_err(DaemonError::Store)?).clone()
+            shared.insert(config.cluster.connect(format).await.map_err(DaemonError::Store)?).clone()
         } else if config.memory {
-            Arc::new(MemoryStore)
+            Arc::new(MemoryStore::default())
         } else {
             let directory = config.data_directory()?;
             tracing::info!(?directory, "opening the data directory");
-            let opened = tokio::task::spawn_blocking(move || EmbeddedStore::open(&directory)).await;
+            let opened =
+                tokio::task::spawn_blocking(move || EmbeddedStore::open_as(&directory, format))
+                    .await;
             let opened = opened.map_err(|error| DaemonError::Store(error.to_string()))?;
             Arc::new(opened.map_err(|error| DaemonError::Store(error.to_string()))?)
         };
@@ -98,7 +100,7 @@ impl Daemon {
         let context = Arc::new(Context::new(config.limits.clone(), store));
         let registry = Arc::new(Registry::new(Arc::clone(&context)));
         let cluster = shared.map(|shared| {
-            Cluster::new(shared, &config.cluster, &access, grpc_address, Arc::clone(&registry))
+            Cluster::new(shared, &config, &access, grpc_address, Arc::clone(&registry))
         });
         let cluster = cluster.transpose().map_err(ConfigError)?.map(Arc::new);
         let service = Arc::new(Service::new(Arc::clone(&registry), cluster.clone(), access));

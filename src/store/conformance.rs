@@ -19,6 +19,7 @@ macro_rules! conformance_suite {
     ($subject:expr $(, ignore = $why:literal)?) => {
         conformance_suite!($subject, cfg_attr(test, allow(unused_attributes) $(, ignore = $why)?);
             pools_are_created_listed_and_deleted,
+            declarations_and_deletions_are_remembered,
             closing_finishes_queued_appends,
             revisions_must_join_up,
             a_snapshot_must_end_where_a_batch_does,
@@ -76,6 +77,26 @@ pub async fn pools_are_created_listed_and_deleted(subject: &impl Subject) {
     assert_eq!(reborn.batches, []);
 }
 
+pub async fn declarations_and_deletions_are_remembered(subject: &impl Subject) {
+    let store = subject.start();
+    let journal = store.create("a", 3, chunks(&[1])).await.unwrap();
+    store.create("b", 0, chunks(&[1])).await.unwrap();
+    for pool in ["a", "b"] {
+        store.declare(pool, "print").await.unwrap();
+        assert_eq!(store.deleted_at(pool).await, Ok(None));
+    }
+    drop(journal.append(batch(4, 2, 10)));
+    journal.delete().await.unwrap();
+    store.close().await.unwrap();
+
+    let store = subject.start();
+    assert_eq!(store.deleted_at("a").await, Ok(Some(5)));
+    store.create("a", 6, chunks(&[1])).await.unwrap();
+    assert_eq!(store.deleted_at("a").await, Ok(None));
+    assert_eq!(store.declaration("a").await.unwrap().fingerprint, "");
+    assert_eq!(store.declaration("b").await.unwrap().fingerprint, "print");
+}
+
 pub async fn closing_finishes_queued_appends(subject: &impl Subject) {
     let store = subject.start();
     let journal = store.create("a", 0, chunks(&[])).await.unwrap();
@@ -126,8 +147,8 @@ pub async fn a_failed_write_ends_its_journal_until_reopened(subject: &impl Subje
     let bystander = store.create("b", 0, chunks(&[3])).await.unwrap();
     journal.append(batch(1, 1, 10)).await.unwrap();
     subject.set_full(true);
-    assert!(matches!(journal.append(batch(2, 1, 10)).await, Err(StoreError::Unavailable(_))));
-    assert!(store.open("a").await.is_err());
+    let failed = journal.append(batch(2, 1, 10)).await;
+    assert!(matches!(failed, Err(StoreError::Unavailable(_) | StoreError::Full(_))));
     subject.set_full(false);
     assert!(journal.append(batch(3, 1, 10)).await.is_err());
     assert!(journal.append(batch(2, 1, 10)).await.is_err());

@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex, MutexGuard};
 
 use super::{
-    Batch, Chunks, Journal, Pending, Recovered, Reply, Snapshot, Store, StoreError, promise, ready,
+    Batch, Chunks, Declaration, Journal, Pending, Recovered, Reply, Snapshot, Store, StoreError,
+    promise, ready,
 };
 
 /// How a write fails.
@@ -23,6 +24,7 @@ pub struct FakeStore(Arc<Mutex<State>>);
 #[derive(Default)]
 struct State {
     pools: BTreeMap<String, StoredPool>,
+    deleted: BTreeMap<String, u64>,
     epochs: u64,
     fault: Option<Fault>,
     held: Option<Vec<(FakeJournal, Write, Reply<()>)>>,
@@ -33,6 +35,7 @@ struct StoredPool {
     batches: Vec<Batch>,
     epoch: u64,
     failure: Option<StoreError>,
+    declared: Declaration,
 }
 
 enum Write {
@@ -97,7 +100,10 @@ impl State {
             _ if self.fault == Some(Fault::Lost) => {}
             Write::Append(batch) => pool.append(&batch)?,
             Write::Snapshot(snapshot) => pool.replace_snapshot(snapshot)?,
-            Write::Delete => drop(self.pools.remove(&journal.pool)),
+            Write::Delete => {
+                self.deleted.insert(journal.pool.clone(), pool.boundaries().next_back().unwrap());
+                self.pools.remove(&journal.pool);
+            }
         }
         self.fault.map_or(Ok(()), |_| Err(injected()))
     }
@@ -139,7 +145,9 @@ impl Store for FakeStore {
         state.epochs += 1;
         let epoch = state.epochs;
         if state.fault != Some(Fault::Lost) {
-            let stored = StoredPool { snapshot, batches: Vec::new(), epoch, failure: None };
+            let (batches, declared) = Default::default();
+            let stored = StoredPool { snapshot, batches, epoch, failure: None, declared };
+            state.deleted.remove(pool);
             state.pools.insert(pool.to_owned(), stored);
         }
         ready(state.fault.map_or_else(|| Ok(self.journal(pool, epoch)), |_| Err(injected())))
@@ -161,6 +169,30 @@ impl Store for FakeStore {
             batches: stored.batches.clone(),
             journal: self.journal(pool, stored.epoch),
         }))
+    }
+
+    fn declaration(&self, pool: &str) -> Pending<Declaration> {
+        ready(Ok(self
+            .state()
+            .pools
+            .get(pool)
+            .map(|pool| pool.declared.clone())
+            .unwrap_or_default()))
+    }
+
+    fn declare(&self, pool: &str, fingerprint: &str) -> Pending<()> {
+        let mut state = self.state();
+        if state.fault.is_some() {
+            return ready(Err(injected()));
+        }
+        if let Some(pool) = state.pools.get_mut(pool) {
+            pool.declared.fingerprint = fingerprint.to_owned();
+        }
+        ready(Ok(()))
+    }
+
+    fn deleted_at(&self, pool: &str) -> Pending<Option<u64>> {
+        ready(Ok(self.state().deleted.get(pool).copied()))
     }
 
     fn close(&self) -> Pending<()> {

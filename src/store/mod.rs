@@ -10,6 +10,7 @@ mod embedded;
 pub mod etcd;
 #[cfg(test)]
 mod fake;
+mod format;
 mod memory;
 mod name;
 mod shared;
@@ -18,15 +19,17 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use futures_util::future::BoxFuture;
+use tokio::sync::watch;
 
 pub use embedded::EmbeddedStore;
 #[cfg(test)]
 pub use embedded::SimulatedDisk;
 #[cfg(test)]
 pub use fake::{FakeStore, Fault};
+pub use format::{FORMAT, FORMAT_FIRST};
 pub use memory::MemoryStore;
 pub use name::check_pool_name;
-pub use shared::{Declaration, Lease, Member, MemberId, Roster, SharedStore};
+pub use shared::{Lease, Member, MemberId, Roster, SharedStore};
 
 /// The outcome of work that is already under way.
 pub type Pending<T> = BoxFuture<'static, Result<T, StoreError>>;
@@ -75,6 +78,38 @@ pub struct Recovered {
     pub journal: Box<dyn Journal>,
 }
 
+/// Which declaration of a pool was applied last.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Declaration {
+    /// Empty if none was.
+    pub fingerprint: String,
+    /// In a shared store, this changes whenever one is recorded.
+    pub version: i64,
+}
+
+/// A store is out of room. It should be given nothing that makes a pool grow.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Shortage {
+    pub cause: Arc<str>,
+    /// False once the reserve is used up too. Pools can then still be read, and deleted.
+    pub takes_writes: bool,
+}
+
+impl Shortage {
+    fn report(to: &watch::Sender<Option<Self>>, cause: Option<&str>, takes_writes: bool) {
+        let new = cause.map(|cause| Self { cause: cause.into(), takes_writes });
+        to.send_if_modified(|old| {
+            match (&*old, &new) {
+                _ if *old == new => return false,
+                (_, None) => tracing::info!("the store has room again"),
+                (_, Some(_)) => tracing::warn!(cause, takes_writes, "the store is out of room"),
+            }
+            *old = new;
+            true
+        });
+    }
+}
+
 /// A place that keeps pools.
 pub trait Store: Send + Sync {
     /// The names of the stored pools, sorted.
@@ -86,6 +121,30 @@ pub trait Store: Send + Sync {
     /// Reads a pool back. Every earlier journal of the pool is refused from then on, so what is
     /// read is final. This is also how a pool goes on after a failed write.
     fn open(&self, pool: &str) -> Pending<Recovered>;
+
+    fn declaration(&self, pool: &str) -> Pending<Declaration>;
+
+    /// Notes the declaration that was applied to a pool. The note goes when the pool does.
+    fn declare(&self, pool: &str, fingerprint: &str) -> Pending<()>;
+
+    /// The last revision of the deleted pool that had this name, unless a pool has it again.
+    fn deleted_at(&self, pool: &str) -> Pending<Option<u64>>;
+
+    /// Whether the store is out of room, as that changes.
+    fn shortage(&self) -> watch::Receiver<Option<Shortage>> {
+        watch::channel(None).1
+    }
+
+    /// The newest format that may be written now. No pool that was opened before is in a newer one.
+    fn format(&self) -> u32 {
+        FORMAT
+    }
+
+    /// Marks the data as being in the first format. The caller has opened every pool, has saved a
+    /// snapshot in that format at its last revision, and closes the store next.
+    fn lower_format(&self) -> Pending<()> {
+        ready(Ok(()))
+    }
 
     /// Finishes the appends queued so far and lets go of the storage. Snapshots under way are
     /// given up.
@@ -119,6 +178,11 @@ pub trait Journal: Send + Sync {
     /// `append`, durable yet or not. After an error the pool is stored whole, the old way or the new.
     fn save_snapshot(&self, revision: u64, chunks: Chunks) -> Pending<()>;
 
+    /// Whether the batches since the last snapshot are too many for the store, however small.
+    fn wants_snapshot(&self) -> bool {
+        false
+    }
+
     /// Removes the pool, after the appends queued so far.
     fn delete(&self) -> Pending<()>;
 }
@@ -135,9 +199,12 @@ pub enum StoreError {
     /// A fault of the caller's: revisions that do not join up.
     #[error("{0}")]
     OutOfOrder(String),
-    /// Reading or writing failed, as on a full disk. It may work later.
+    /// Reading or writing failed. It may work later.
     #[error("storage failed: {0}")]
     Unavailable(String),
+    /// A write found no room.
+    #[error("storage failed: {0}")]
+    Full(String),
     #[error("the stored data is damaged: {0}")]
     Damaged(String),
     #[error(
@@ -146,6 +213,11 @@ pub enum StoreError {
         env!("CARGO_PKG_VERSION")
     )]
     NewerFormat { found: u32, supported: u32 },
+    #[error(
+        "the data is in store format {found}, but store_format is {format_max}: \
+         downgrade the data first, or leave that setting out"
+    )]
+    Upgraded { found: u32, format_max: u32 },
     #[error("another packd is using the data directory {}", .0.display())]
     Locked(PathBuf),
     #[error("{} is not a data directory: it has no file named format", .0.display())]
@@ -155,6 +227,15 @@ pub enum StoreError {
 }
 
 impl StoreError {
+    /// `context` says what the system was working on, if the error does not.
+    fn from_io(context: &str, error: &std::io::Error) -> Self {
+        use std::io::ErrorKind::{FileTooLarge, QuotaExceeded, StorageFull};
+        match error.kind() {
+            StorageFull | QuotaExceeded | FileTooLarge => Self::Full(format!("{context}{error}")),
+            _ => Self::Unavailable(format!("{context}{error}")),
+        }
+    }
+
     fn misplaced_snapshot(revision: u64) -> Self {
         Self::OutOfOrder(format!("no stored batch ends at the snapshot's revision {revision}"))
     }

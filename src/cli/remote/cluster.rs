@@ -18,7 +18,8 @@ pub(in crate::cli) async fn status(arguments: Arguments) -> Result<()> {
 }
 
 fn describe(cluster: &GetClusterResponse) -> String {
-    let GetClusterResponse { members, unowned_pools, answered_by, lease_seconds } = cluster;
+    let GetClusterResponse { members, unowned_pools, answered_by, lease_seconds, store_format } =
+        cluster;
     let rows = members.iter().map(|member| {
         row![member.name, member.address, member.version, member.pools.len(), joined(&member.pools)]
     });
@@ -33,6 +34,16 @@ fn describe(cluster: &GetClusterResponse) -> String {
     );
     if !unowned_pools.is_empty() {
         text += &format!("\nWithout an owner: {}", escape(&joined(unowned_pools)));
+    }
+    for member in members {
+        let name = escape(&member.name);
+        if !member.unreached_members.is_empty() {
+            text +=
+                &format!("\n{name} cannot reach {}.", escape(&joined(&member.unreached_members)));
+        }
+        if members.iter().any(|other| other.store_format_max > member.store_format_max) {
+            text += &format!("\n{name} keeps the cluster at store format {store_format}.");
+        }
     }
     text
 }

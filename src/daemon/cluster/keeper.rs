@@ -8,8 +8,9 @@ use std::time::Duration;
 use tokio::task::{Id, JoinSet};
 use tokio::time::sleep;
 
+use super::Cluster;
 use super::declared::Declared;
-use super::{Cluster, spread};
+use super::steps::{self, Me, Step};
 use crate::daemon::base::config::Config;
 use crate::daemon::base::{DaemonError, Error, Kind};
 use crate::daemon::runtime::Registry;
@@ -29,10 +30,13 @@ pub(crate) async fn start(
     let declared = Declared::start(&cluster, config).await?;
     let registry = Arc::clone(&cluster.registry);
     let worker = Arc::new(Worker { cluster, registry, declared });
-    worker.take_step(Step::Join).await.map_err(failed)?;
+    let joined = worker.take_step(Step::Join).await;
+    joined.or_else(|error| if worker.cluster.is_full() { Ok(()) } else { Err(failed(error)) })?;
     Ok(async move {
         let keeper = Keeper { worker: worker.clone(), steps: JoinSet::new(), busy: HashMap::new() };
-        let work = async { tokio::join!(worker.cluster.follow_roster(), keeper.run()) };
+        let cluster = &worker.cluster;
+        let work =
+            async { tokio::join!(cluster.follow_roster(), cluster.probe_peers(), keeper.run()) };
         worker.registry.context().draining.run_until_cancelled(work).await;
     })
 }
@@ -49,25 +53,6 @@ async fn expel_former_self(cluster: &Cluster) -> Result<(), Error> {
     Ok(())
 }
 
-#[derive(Clone, Debug)]
-enum Step {
-    Join,
-    Take(String),
-    HandOver(String),
-    /// Stops a pool that is no longer this daemon's.
-    Abandon(String),
-}
-
-impl Step {
-    /// No two steps with the same subject run at once.
-    fn subject(&self) -> &str {
-        match self {
-            Self::Join => "",
-            Self::Take(pool) | Self::HandOver(pool) | Self::Abandon(pool) => pool,
-        }
-    }
-}
-
 struct Keeper {
     worker: Arc<Worker>,
     steps: JoinSet<()>,
@@ -78,6 +63,7 @@ impl Keeper {
     async fn run(mut self) {
         let cluster = Arc::clone(&self.worker.cluster);
         let (mut leases, mut rosters) = (cluster.lease.clone(), cluster.roster.subscribe());
+        let mut shortage = cluster.store.shortage();
         let mut known = leases.borrow().clone();
         loop {
             let lease = leases.borrow_and_update().clone();
@@ -93,6 +79,7 @@ impl Keeper {
             known = lease;
             tokio::select! {
                 Ok(()) = leases.changed() => {}
+                Ok(()) = shortage.changed() => {}
                 _ = rosters.changed() => {}
                 Some(ended) = self.steps.join_next_with_id() => {
                     self.busy.remove(&ended.map_or_else(|error| error.id(), |(id, ())| id));
@@ -119,26 +106,12 @@ impl Keeper {
     fn begin_steps(&mut self, me: MemberId) {
         let Worker { cluster, registry, .. } = &*self.worker;
         let roster = cluster.roster();
-        cluster.faults().retain(|pool, _| roster.pools.get(pool) == Some(&Some(me)));
-        let assigned = spread::assign(&roster);
-        let steps = roster.pools.iter().filter_map(|(pool, &owner)| {
-            let is_wanted = assigned.get(pool.as_str()) == Some(&me);
-            let step = match (owner == Some(me), registry.find(pool).is_some()) {
-                (false, true) => Step::Abandon,
-                (true, _) if !is_wanted => Step::HandOver,
-                (true, false) => Step::Take,
-                (false, false) if is_wanted && owner.is_none() => Step::Take,
-                _ => return None,
-            };
-            Some(step(pool.clone()))
-        });
-        let unlisted =
-            registry.all().into_iter().filter(|pool| !roster.pools.contains_key(&pool.name));
-        let steps = steps.chain(unlisted.map(|pool| Step::Abandon(pool.name.clone())));
-        let mut steps: Vec<_> = match roster.members.contains_key(&me) {
-            true => steps.collect(),
-            false => vec![Step::Join],
-        };
+        let is_mine = |owner: &Option<MemberId>| owner.map_or(cluster.is_full(), |id| id == me);
+        cluster.faults().retain(|pool, _| roster.pools.get(pool).is_some_and(is_mine));
+        let running = registry.all().iter().map(|pool| pool.name.clone()).collect();
+        let me = Me { id: me, member: cluster.entry(), running };
+        let next = if cluster.is_full() { steps::next_while_full } else { steps::next };
+        let mut steps = next(&roster, &me);
         // Pools that cannot be read must not keep the others waiting.
         steps.sort_by_key(|step| cluster.faults().contains_key(step.subject()));
         for step in steps {
@@ -170,7 +143,13 @@ impl Worker {
     async fn take_step(&self, step: Step) -> Result<(), Error> {
         let Self { cluster, registry, .. } = self;
         match step {
-            Step::Join => cluster.store.join(&cluster.member).await?,
+            Step::Join => cluster.store.join(&cluster.entry()).await?,
+            Step::RaiseFormat => cluster.store.raise_format().await?,
+            Step::Expel(id) => {
+                let daemon = cluster.roster().outdated.get(&id).map(|member| member.name.clone());
+                tracing::error!(daemon, "a daemon cannot read the cluster's format: upgrade it");
+                cluster.store.expel(id).await?;
+            }
             Step::Take(pool) => self.take(&pool).await?,
             Step::HandOver(name) => {
                 if let Some(pool) = registry.detach(&name) {

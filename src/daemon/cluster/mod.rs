@@ -7,6 +7,7 @@ mod keeper;
 mod peer;
 mod spread;
 mod status;
+mod steps;
 pub(crate) mod upstream;
 
 use std::collections::HashMap;
@@ -21,7 +22,7 @@ pub(crate) use keeper::start;
 pub(crate) use peer::Peer;
 
 use crate::daemon::base::access::{Access, Caller};
-use crate::daemon::base::config::ClusterConfig;
+use crate::daemon::base::config::Config;
 use crate::daemon::base::{Error, check_pool_name, or_default};
 use crate::daemon::runtime::{PoolHandle, Registry};
 use crate::store::{Lease, Member, Roster, SharedStore};
@@ -29,6 +30,7 @@ use peer::Peers;
 
 /// How long a request waits for an owner, beyond the time that a dead one's lease may last.
 const TAKEOVER_TIME: Duration = Duration::from_secs(3);
+const PROBE_INTERVAL_MAX: Duration = Duration::from_secs(5);
 const RETRY_PAUSE: Duration = Duration::from_millis(25);
 
 pub(crate) struct Cluster {
@@ -57,13 +59,14 @@ pub(crate) enum Owner {
 impl Cluster {
     pub fn new(
         store: Arc<dyn SharedStore>,
-        settings: &ClusterConfig,
+        config: &Config,
         access: &Arc<Access>,
         listening: SocketAddr,
         registry: Arc<Registry>,
     ) -> Result<Self, String> {
+        let settings = &config.cluster;
         Ok(Self {
-            member: settings.member(listening)?,
+            member: settings.member(listening, config.store_format)?,
             lease: store.lease(),
             lease_time: settings.lease_time(),
             roster: watch::Sender::default(),
@@ -78,6 +81,16 @@ impl Cluster {
 
     pub fn roster(&self) -> Arc<Roster> {
         Arc::clone(&self.roster.borrow())
+    }
+
+    /// This daemon's entry in the roster, as it should be now.
+    fn entry(&self) -> Member {
+        Member { unreached: self.peers.unreached(), ..self.member.clone() }
+    }
+
+    /// Whether etcd takes no writes.
+    fn is_full(&self) -> bool {
+        self.store.shortage().borrow().as_ref().is_some_and(|shortage| !shortage.takes_writes)
     }
 
     fn faults(&self) -> MutexGuard<'_, HashMap<String, Error>> {
@@ -112,13 +125,31 @@ impl Cluster {
 
     /// Keeps the roster up to date. It is also read now and then, since a watch can fall silent.
     async fn follow_roster(&self) {
+        let mut changes = self.store.roster_changes();
         loop {
-            let changed = self.store.watch_roster().await;
-            match (self.fresh_roster().await, changed) {
-                (Ok(_), Ok(changed)) => drop(timeout(self.lease_time / 2, changed).await),
-                _ => sleep(self.lease_time / 10).await,
+            changes.mark_unchanged();
+            match self.fresh_roster().await {
+                Ok(_) => drop(timeout(self.lease_time / 2, changes.changed()).await),
+                Err(_) => sleep(self.lease_time / 10).await,
             }
             sleep(RETRY_PAUSE).await;
+        }
+    }
+
+    /// Finds out which of the others answer, so that pools leave a daemon that is cut off from them.
+    async fn probe_peers(&self) {
+        loop {
+            let (roster, me) = (self.roster(), self.lease.borrow().id);
+            let others = roster.members.iter().filter(|&(&id, _)| id != me);
+            let peers = Vec::from_iter(others.map(|(&id, member)| self.peers.get(id, member)));
+            let (before, round) = (self.peers.unreached(), self.lease_time / 4);
+            let probes = futures_util::future::join_all(peers.iter().map(|peer| peer.probe(round)));
+            let next_round = Instant::now() + round.min(PROBE_INTERVAL_MAX);
+            probes.await;
+            if self.peers.unreached() != before {
+                self.roster.send_modify(|_| ());
+            }
+            tokio::time::sleep_until(next_round).await;
         }
     }
 

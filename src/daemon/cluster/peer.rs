@@ -1,6 +1,6 @@
 //! Connections to the other daemons.
 
-use std::collections::HashMap;
+use std::collections::{BTreeSet, HashMap};
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
@@ -8,10 +8,13 @@ use std::time::Duration;
 use axum::body::{Body, Bytes};
 use axum::http::{Request, Response, Uri};
 use futures_util::stream::{self, BoxStream, StreamExt};
-use tokio_util::sync::CancellationToken;
+use tokio::sync::watch;
+use tokio::time::timeout;
 use tonic::client::Grpc;
 use tonic::metadata::MetadataMap;
 use tonic::transport::{Certificate, Channel, Identity};
+use tonic_health::pb::HealthCheckRequest;
+use tonic_health::pb::health_client::HealthClient;
 use tower::ServiceExt;
 
 use crate::client::bytes::BytesCodec;
@@ -24,7 +27,10 @@ use crate::store::{Member, MemberId, Roster};
 
 /// A daemon that shuts down leaves the roster while its last answers are still on their way.
 const FAREWELL_TIME: Duration = Duration::from_millis(250);
+const SILENT: &str = "it cannot be reached from this daemon";
 const PING_INTERVAL: Duration = Duration::from_secs(10);
+/// So many probes in a row must fail, so that a hiccup moves no pool.
+const FAILED_PROBES_MAX: u32 = 2;
 
 pub(super) struct Peers {
     trust: Arc<Trust>,
@@ -69,10 +75,15 @@ impl Peers {
                 member,
                 trust,
                 channel: Mutex::default(),
-                gone: Default::default(),
+                contact: Default::default(),
             })
         };
         Arc::clone(self.known().entry(id).or_insert_with(new))
+    }
+
+    pub fn unreached(&self) -> BTreeSet<MemberId> {
+        let is_silent = |peer: &&Arc<Peer>| peer.contact.borrow().is_silent();
+        self.known().values().filter(is_silent).map(|peer| peer.id).collect()
     }
 
     /// Ends the calls to daemons that have left. One that hangs would never end them itself.
@@ -80,7 +91,7 @@ impl Peers {
         for (_, peer) in self.known().extract_if(|id, _| !roster.members.contains_key(id)) {
             tokio::spawn(async move {
                 tokio::time::sleep(FAREWELL_TIME).await;
-                peer.gone.cancel();
+                peer.contact.send_modify(|contact| contact.has_left = true);
             });
         }
     }
@@ -91,10 +102,62 @@ pub(crate) struct Peer {
     member: Member,
     trust: Arc<Trust>,
     channel: Mutex<Option<Channel>>,
-    gone: CancellationToken,
+    contact: watch::Sender<Contact>,
+}
+
+#[derive(Default)]
+struct Contact {
+    has_left: bool,
+    failed_probes: u32,
+}
+
+impl Contact {
+    fn is_silent(&self) -> bool {
+        self.failed_probes >= FAILED_PROBES_MAX
+    }
 }
 
 impl Peer {
+    /// Any answer will do, as long as it is the peer's own.
+    pub(super) async fn probe(&self, patience: Duration) {
+        let ask = async {
+            let mut health = HealthClient::new(self.channel().ok()?);
+            let answer = health.check(HealthCheckRequest::default()).await;
+            answer
+                .err()
+                .is_none_or(|status| std::error::Error::source(&status).is_none())
+                .then_some(())
+        };
+        let has_answered = matches!(timeout(patience, ask).await, Ok(Some(())));
+        if !has_answered {
+            self.slot().take();
+        }
+        self.contact.send_if_modified(|contact| {
+            let was_silent = contact.is_silent();
+            contact.failed_probes =
+                if has_answered { 0 } else { contact.failed_probes.saturating_add(1) };
+            let has_changed = contact.is_silent() != was_silent;
+            if has_changed {
+                tracing::warn!(
+                    daemon = self.member.name,
+                    has_answered,
+                    "contact with a peer changed"
+                );
+            }
+            has_changed
+        });
+    }
+
+    /// Ends when there is no point in waiting for the peer.
+    async fn lost(&self) -> Error {
+        let mut contact = self.contact.subscribe();
+        let lost = contact.wait_for(|contact| contact.has_left || contact.is_silent()).await;
+        self.unreachable(match lost.is_ok_and(|contact| contact.has_left) {
+            true => "it has left the cluster",
+            false => SILENT,
+        })
+    }
+
     fn slot(&self) -> MutexGuard<'_, Option<Channel>> {
         self.channel.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -128,7 +191,7 @@ impl Peer {
         }
     }
 
-    /// Runs work that waits for the peer, unless that leaves first. An error that has a source was
+    /// Runs work that waits for the peer, unless that is lost first. An error that has a source was
     /// made on this side, from a fault of the connection.
     pub(super) async fn attend<T, E: std::error::Error + Into<Error>>(
         &self,
@@ -140,7 +203,7 @@ impl Peer {
                 Some(cause) => self.broke(cause),
                 None => error.into(),
             }),
-            () = self.gone.cancelled() => Err(self.unreachable("it has left the cluster")),
+            error = self.lost() => Err(error),
         }
     }
 
@@ -150,6 +213,9 @@ impl Peer {
         caller: &Caller,
         message: M,
     ) -> Result<(Channel, tonic::Request<M>), Error> {
+        if self.contact.borrow().is_silent() {
+            return Err(Error::new(Kind::NotHere, self.unreachable(SILENT).message()));
+        }
         let metadata = MetadataMap::from_headers(caller.forwarded_headers());
         Ok((self.channel()?, tonic::Request::from_parts(metadata, Default::default(), message)))
     }

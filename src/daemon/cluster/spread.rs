@@ -4,10 +4,19 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-use crate::store::{MemberId, Roster};
+use crate::store::{FORMAT_FIRST, MemberId, Roster};
+
+/// The members that the most others can reach, which are normally all. In the first format some
+/// members may know nothing of this rule, and all must agree.
+fn candidates(roster: &Roster) -> impl Iterator<Item = MemberId> {
+    let heeded = || roster.members.values().filter(|_| roster.format > FORMAT_FIRST);
+    let complaints = move |id| heeded().filter(|other| other.unreached.contains(id)).count();
+    let fewest = roster.members.keys().map(complaints).min();
+    roster.members.keys().filter(move |id| Some(complaints(id)) == fewest).copied()
+}
 
 fn loads(roster: &Roster) -> BTreeMap<MemberId, usize> {
-    let mut loads: BTreeMap<_, _> = roster.members.keys().map(|&member| (member, 0)).collect();
+    let mut loads: BTreeMap<_, _> = candidates(roster).map(|member| (member, 0)).collect();
     for owner in roster.pools.values().flatten() {
         loads.entry(*owner).and_modify(|load| *load += 1);
     }
@@ -18,7 +27,7 @@ pub(super) fn least_loaded(roster: &Roster) -> Option<MemberId> {
     loads(roster).into_iter().min_by_key(|&(_, load)| load).map(|(member, _)| member)
 }
 
-/// An owner for each pool, so that the members' counts differ by at most one and as few pools as
+/// An owner for each pool, so that the candidates' counts differ by at most one and as few pools as
 /// possible move.
 pub(super) fn assign(roster: &Roster) -> BTreeMap<&str, MemberId> {
     let mut ranked: Vec<_> = loads(roster).into_iter().collect();
@@ -52,15 +61,35 @@ mod tests {
     use crate::store::Member;
 
     #[test]
+    fn pools_go_to_the_members_that_the_others_reach() {
+        let owners = |format, unreached: [&[MemberId]; 3]| {
+            let member = |ids: &[MemberId]| Member {
+                unreached: ids.iter().copied().collect(),
+                ..Member::default()
+            };
+            let members = (0..).zip(unreached.map(member)).collect();
+            let pools = (0..3).map(|id| (format!("p{id}"), Some(id))).collect();
+            let roster = Roster { format, members, pools, ..Roster::default() };
+            Vec::from_iter(assign(&roster).into_values())
+        };
+        assert_eq!(owners(2, [&[], &[0], &[0]]), [1, 1, 2]);
+        assert_eq!(owners(2, [&[1, 2], &[], &[]]), [0, 0, 0]);
+        assert_eq!(owners(2, [&[1], &[0], &[]]), [2, 2, 2]);
+        assert_eq!(owners(2, [&[1, 2], &[0, 2], &[0, 1]]), [0, 1, 2]);
+        assert_eq!(owners(1, [&[], &[0], &[0]]), [0, 1, 2]);
+    }
+
+    #[test]
     fn steps_in_any_order_reach_an_even_spread_with_the_fewest_releases() {
         let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
-        let member = Member { name: String::new(), address: String::new(), version: String::new() };
+        let member = Member::default();
         for _ in 0..500 {
             let (members, pools) = (random.random_range(1..6), random.random_range(0..14));
             let mut owner = || Some(random.random_range(0..=members)).filter(|&id| id < members);
             let mut roster = Roster {
                 pools: (0..pools).map(|pool| (format!("p{pool}"), owner())).collect(),
                 members: (0..members).map(|id| (id, member.clone())).collect(),
+                ..Roster::default()
             };
             // Each member may keep the even share, and so many of them one more.
             let (share, spare) = (pools / members as usize, pools % members as usize);

@@ -33,6 +33,10 @@ impl Cluster {
             address: member.address.clone(),
             version: member.version.clone(),
             pools: pools_where(&|owner| owner == Some(id)),
+            store_format_max: member.format_max,
+            unreached_members: Vec::from_iter(
+                member.unreached.iter().filter_map(|id| Some(roster.members.get(id)?.name.clone())),
+            ),
         });
         let mut members: Vec<_> = members.collect();
         members.sort_by(|one, other| one.name.cmp(&other.name));
@@ -43,6 +47,7 @@ impl Cluster {
             }),
             answered_by: self.member.name.clone(),
             lease_seconds: self.lease_time.as_secs() as u32,
+            store_format: roster.format,
         })
     }
 
@@ -62,6 +67,11 @@ impl Cluster {
         for (name, help, value) in [
             ("packd_cluster_lease_held", "Whether this daemon's lease in etcd is sure.", has_lease),
             ("packd_cluster_members", "Daemons in the cluster.", roster.members.len()),
+            (
+                "packd_cluster_members_unreached",
+                "Daemons that do not answer this one.",
+                self.peers.unreached().len(),
+            ),
             ("packd_cluster_pools", "Pools in the cluster.", roster.pools.len()),
             ("packd_cluster_pools_unowned", "Pools that have no owner.", unowned),
             (

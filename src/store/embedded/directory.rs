@@ -8,15 +8,16 @@ use redb::backends::FileBackend;
 use redb::{Builder, Database, ReadableDatabase, StorageBackend};
 
 use super::overlay::Overlay;
+use super::reserve::Reserve;
 use super::tables;
 use super::tail::Tail;
-use crate::store::StoreError;
+use crate::store::{FORMAT, FORMAT_FIRST, StoreError, format};
 
-const FORMAT: u32 = 1;
 const FORMAT_PREFIX: &str = "packd store format ";
 /// A file of its own, so that it can be read whatever a later format does with the database.
 const FORMAT_FILE: &str = "format";
 const LOCK_FILE: &str = "lock";
+const RESERVE_FILE: &str = "reserve";
 pub(super) const DATABASE_FILE: &str = "pools.redb";
 pub(super) const TAIL_FILE: &str = "tail";
 /// Data is read once, at start, so the cache is only for the inner pages of the tree.
@@ -25,10 +26,13 @@ const CACHE_BYTES: usize = 8 << 20;
 /// A data directory that this process alone may use.
 pub(super) struct Directory {
     path: PathBuf,
+    /// What the format file says, and what it is to say before anything is written.
+    stored_format: u32,
+    format: u32,
     /// Not redb's own lock, which lapses while the database is closed after a failed write.
     _lock: File,
     #[cfg(test)]
-    pub disk: super::tests::Disk,
+    pub disk: super::tests::Drive,
     /// Takes the place of the database and the tail.
     #[cfg(test)]
     pub simulated: Option<super::SimulatedDisk>,
@@ -36,13 +40,15 @@ pub(super) struct Directory {
 
 impl Directory {
     /// Locks the directory, and sets it up if it is new.
-    pub fn claim(path: &Path) -> Result<Self, StoreError> {
+    pub fn claim(path: &Path, format: u32) -> Result<Self, StoreError> {
         create_private(path).map_err(at(path))?;
         let lock_path = path.join(LOCK_FILE);
         let lock = File::create(&lock_path).map_err(at(&lock_path))?;
         lock.try_lock().map_err(locked(path))?;
-        let directory = Self {
+        let mut directory = Self {
             path: path.to_owned(),
+            stored_format: format,
+            format,
             _lock: lock,
             #[cfg(test)]
             disk: Default::default(),
@@ -51,7 +57,7 @@ impl Directory {
         };
         let format_path = path.join(FORMAT_FILE);
         match fs::read(&format_path) {
-            Ok(text) => check_format(&format_path, &String::from_utf8_lossy(&text))?,
+            Ok(text) => directory.stored_format = read_format(&format_path, &text, format)?,
             Err(error) if error.kind() == io::ErrorKind::NotFound => directory.set_up()?,
             Err(error) => return Err(at(&format_path)(error)),
         }
@@ -69,10 +75,7 @@ impl Directory {
             self.publish(&draft, DATABASE_FILE)?;
         }
         File::create(&draft)
-            .and_then(|mut file| {
-                writeln!(file, "{FORMAT_PREFIX}{FORMAT}")?;
-                file.sync_all()
-            })
+            .and_then(|mut file| write_format(&mut file, self.format))
             .map_err(at(&draft))?;
         self.publish(&draft, FORMAT_FILE)
     }
@@ -81,6 +84,28 @@ impl Directory {
         fs::rename(draft, self.path.join(name))
             .and_then(|()| sync_directory(&self.path))
             .map_err(at(&self.path))
+    }
+
+    pub fn reserve(&self) -> Reserve {
+        Reserve::new(self.path.join(RESERVE_FILE), self.path.join(DATABASE_FILE))
+    }
+
+    pub fn upgrade(&mut self) -> Result<(), StoreError> {
+        if self.stored_format < self.format { self.set_format(self.format) } else { Ok(()) }
+    }
+
+    /// One digit changes in place, which takes no room and cannot be torn.
+    pub fn set_format(&mut self, format: u32) -> Result<(), StoreError> {
+        let path = self.path.join(FORMAT_FILE);
+        let file = File::options().write(true).open(&path);
+        file.and_then(|mut file| write_format(&mut file, format)).map_err(at(&path))?;
+        tracing::info!(from = self.stored_format, to = format, "changed the store format");
+        (self.stored_format, self.format) = (format, format);
+        Ok(())
+    }
+
+    pub fn open_unchanged(&self) -> Result<Database, StoreError> {
+        open_unchanged(&self.path)
     }
 
     /// Opens the database, checking every page that is in use.
@@ -96,33 +121,40 @@ impl Directory {
         open_checked(&path, backend)
     }
 
-    /// Opens the tail, as an empty file if it is missing. The database says whether it may be.
-    pub fn open_tail(&self) -> Result<Box<dyn StorageBackend>, StoreError> {
+    /// Opens the tail. It `is_new` if the database has never had one.
+    pub fn open_tail(&self, is_new: bool) -> Result<Box<dyn StorageBackend>, StoreError> {
         #[cfg(test)]
         if let Some(disk) = &self.simulated {
             return Ok(Box::new(disk.tail()));
         }
         let path = self.path.join(TAIL_FILE);
-        let file = File::options().read(true).write(true).create(true).truncate(false).open(&path);
-        let backend = FileBackend::new(file.map_err(at(&path))?);
-        sync_directory(&self.path).map_err(at(&self.path))?;
+        if is_new {
+            let file = File::create(&path).and_then(|file| file.set_len(1));
+            file.and_then(|()| sync_directory(&self.path)).map_err(at(&path))?;
+        }
+        let backend = FileBackend::new(open_file(&path, true)?);
         #[cfg(test)]
         let backend = self.disk.wrap(backend);
         Ok(Box::new(backend))
     }
 }
 
-/// Opens a directory's database as a start would, but changes no file. It also gives the lock that
-/// keeps daemons out meanwhile.
-pub(super) fn open_unchanged(folder: &Path) -> Result<(Database, Option<File>), StoreError> {
+/// Checks the format of a directory that is only to be read, and gives the lock that keeps daemons
+/// out meanwhile.
+pub(super) fn share(folder: &Path) -> Result<Option<File>, StoreError> {
     let (format_path, lock_path) = (folder.join(FORMAT_FILE), folder.join(LOCK_FILE));
     let text = fs::read(&format_path).map_err(|error| match error.kind() {
         io::ErrorKind::NotFound => StoreError::NotADataDirectory(folder.to_owned()),
         _ => at(&format_path)(error),
     })?;
-    check_format(&format_path, &String::from_utf8_lossy(&text))?;
+    read_format(&format_path, &text, FORMAT)?;
     let lock = File::open(&lock_path).ok();
     lock.iter().try_for_each(File::try_lock_shared).map_err(locked(folder))?;
+    Ok(lock)
+}
+
+/// Opens a directory's database as a start would, but changes no file.
+pub(super) fn open_unchanged(folder: &Path) -> Result<Database, StoreError> {
     let path = folder.join(DATABASE_FILE);
     let overlay = Overlay::new(open_file(&path, false)?).map_err(at(&path))?;
     let database = open_checked(&path, overlay)?;
@@ -131,7 +163,7 @@ pub(super) fn open_unchanged(folder: &Path) -> Result<(Database, Option<File>), 
         let mut tail = Tail::read(Box::new(file), voided)?;
         tables::transact(&database, |tables| tail.hand_over(tables))?;
     }
-    Ok((database, lock))
+    Ok(database)
 }
 
 fn open_file(path: &Path, write: bool) -> Result<File, StoreError> {
@@ -170,12 +202,17 @@ fn locked(folder: &Path) -> impl Fn(TryLockError) -> StoreError {
     }
 }
 
-fn check_format(path: &Path, text: &str) -> Result<(), StoreError> {
+fn read_format(path: &Path, text: &[u8], format_max: u32) -> Result<u32, StoreError> {
+    let text = String::from_utf8_lossy(text);
     match text.trim().strip_prefix(FORMAT_PREFIX).and_then(|number| number.parse().ok()) {
-        Some(FORMAT) => Ok(()),
-        Some(found) if found > FORMAT => Err(StoreError::NewerFormat { found, supported: FORMAT }),
+        Some(found @ FORMAT_FIRST..) => format::admit(found, format_max),
         _ => Err(StoreError::Damaged(format!("{} names no store format", path.display()))),
     }
+}
+
+fn write_format(file: &mut File, format: u32) -> io::Result<()> {
+    file.write_all(format!("{FORMAT_PREFIX}{format}\n").as_bytes())?;
+    file.sync_all()
 }
 
 /// Creates the missing directories of `path` durably, and for their owner alone: ids can be
@@ -195,5 +232,5 @@ fn sync_directory(path: &Path) -> io::Result<()> {
 }
 
 fn at(path: &Path) -> impl Fn(io::Error) -> StoreError {
-    move |error| StoreError::Unavailable(format!("{}: {error}", path.display()))
+    move |error| StoreError::from_io(&format!("{}: ", path.display()), &error)
 }

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::sync::Arc;
 
+use super::notes::{self, DECLARED, DELETED};
 use super::tables::{Entry, Garbage, Survey, Tables};
 use crate::store::{Batch, StoreError};
 
@@ -34,6 +35,10 @@ pub(super) enum Write {
     /// Makes the draft the pool's snapshot, at a revision.
     Replace(Ticket, Draft, u64),
     Delete(Ticket),
+    /// Notes a pool's fingerprint.
+    Declare(String, String),
+    /// Stands for a write that is not tried.
+    Refused(StoreError),
 }
 
 impl Write {
@@ -43,7 +48,29 @@ impl Write {
             Self::Append(ticket, _) | Self::Replace(ticket, ..) | Self::Delete(ticket) => {
                 Some(ticket)
             }
-            Self::Chunk(..) | Self::Abandon(_) | Self::Create(..) => None,
+            _ => None,
+        }
+    }
+
+    pub fn append(&self) -> Option<(&Ticket, &Batch)> {
+        if let Self::Append(ticket, batch) = self { Some((ticket, batch)) } else { None }
+    }
+
+    pub fn bytes(&self) -> usize {
+        match self {
+            Self::Append(_, batch) => batch.bytes.len(),
+            Self::Chunk(_, chunk) => chunk.len(),
+            _ => 0,
+        }
+    }
+
+    pub fn leaves_garbage(&self) -> bool {
+        matches!(self, Self::Abandon(_) | Self::Replace(..) | Self::Delete(_))
+    }
+
+    pub fn refuse_chunk(&mut self, cause: &str) {
+        if matches!(self, Self::Chunk(..)) {
+            *self = Self::Refused(StoreError::Full(cause.to_owned()));
         }
     }
 }
@@ -93,6 +120,10 @@ impl Ledger {
         }
     }
 
+    pub fn has_drafts(&self) -> bool {
+        !self.drafts.is_empty()
+    }
+
     pub fn has_garbage(&self) -> bool {
         !self.garbage.is_empty()
     }
@@ -125,6 +156,11 @@ impl Ledger {
                 Err(error) => return Ok(Err(error)),
             },
             Write::Delete(ticket) => return self.delete(tables, ticket),
+            Write::Declare(pool, fingerprint) => {
+                let note = self.entries.contains_key(pool).then(|| fingerprint.clone());
+                return notes::set(tables.transaction, DECLARED, pool, note).map(Ok);
+            }
+            Write::Refused(error) => return Ok(Err(error.clone())),
             Write::Chunk(draft, chunk) => match self.log_of(*draft) {
                 Ok(log) => return tables.put(log, draft.chunk_count, 0, chunk).map(Ok),
                 Err(error) => return Ok(Err(error)),
@@ -156,7 +192,11 @@ impl Ledger {
         }
         let journal_log = self.new_log();
         self.hand_over(ticket, at);
-        self.install(tables, &ticket.pool, journal_log, draft, at)
+        let installed = self.install(tables, &ticket.pool, journal_log, draft, at)?;
+        if installed.is_ok() {
+            notes::set(tables.transaction, DELETED, &ticket.pool, None)?;
+        }
+        Ok(installed)
     }
 
     fn replace(&mut self, tables: &mut Tables, ticket: &Ticket, draft: Draft, at: u64) -> Applied {
@@ -197,10 +237,12 @@ impl Ledger {
     }
 
     fn delete(&mut self, tables: &mut Tables, ticket: &Ticket) -> Applied {
-        let entry = match self.position(ticket) {
-            Ok((entry, _)) => entry,
+        let (entry, head) = match self.position(ticket) {
+            Ok(position) => position,
             Err(error) => return Ok(Err(error)),
         };
+        notes::set(tables.transaction, DECLARED, &ticket.pool, None)?;
+        notes::set(tables.transaction, DELETED, &ticket.pool, Some(head))?;
         self.entries.remove(&*ticket.pool);
         self.holders.remove(&ticket.pool);
         self.garbage.extend([entry.snapshot_log, entry.journal_log].map(Garbage::whole));

@@ -1,8 +1,12 @@
 //! The store in a local directory, on redb. `docs/storage.md` gives the reasons.
 
 mod directory;
+mod disk;
+mod files;
 mod ledger;
+mod notes;
 mod overlay;
+mod reserve;
 #[cfg(test)]
 mod simulated;
 mod tables;
@@ -18,27 +22,34 @@ use std::sync::{Arc, mpsc};
 use std::thread::{self, JoinHandle};
 
 use redb::ReadableDatabase;
-use tokio::sync::oneshot;
+use tokio::sync::{oneshot, watch};
 
-use super::{
-    Batch, Chunks, Journal, Pending, Recovered, Reply, Snapshot, Store, StoreError, promise, ready,
-};
+use super::{Batch, Chunks, Declaration, FORMAT, FORMAT_FIRST, Journal, Pending, Recovered, Reply};
+use super::{Shortage, Snapshot, Store, StoreError, promise, ready};
 use directory::Directory;
+use disk::{Disk, without_panic};
 use ledger::{Draft, Ticket, Write};
 #[cfg(test)]
 pub use simulated::SimulatedDisk;
-use writer::{Request, Writer, without_panic};
+use writer::Request;
 
 /// Pools in one database file. Dropping it closes it, and blocks until that is done.
 pub struct EmbeddedStore {
     queue: Queue,
     writer: Option<JoinHandle<()>>,
+    shortage: watch::Receiver<Option<Shortage>>,
+    format: u32,
 }
 
 impl EmbeddedStore {
     /// Locks and checks a data directory, creating it if need be. It blocks while it reads the data.
     pub fn open(path: &Path) -> Result<Self, StoreError> {
-        Self::start(Directory::claim(path)?)
+        Self::open_as(path, FORMAT)
+    }
+
+    /// Like [`open`](Self::open), but brings the directory only up to `format`.
+    pub fn open_as(path: &Path, format: u32) -> Result<Self, StoreError> {
+        Self::start(Directory::claim(path, format)?, format)
     }
 
     /// Reads each pool of a data directory that no daemon is using, and changes no file.
@@ -47,7 +58,7 @@ impl EmbeddedStore {
         mut each: impl FnMut(String, Result<(Snapshot, Vec<Batch>), StoreError>) -> T,
     ) -> Result<Vec<T>, StoreError> {
         without_panic(|| {
-            let (database, _lock) = directory::open_unchanged(path)?;
+            let (_lock, database) = (directory::share(path)?, directory::open_unchanged(path)?);
             let transaction = database.begin_read()?;
             let pools = tables::survey(&transaction)?.entries.into_iter().map(|(pool, entry)| {
                 let stored = tables::read_pool(&transaction, &pool, entry);
@@ -57,11 +68,19 @@ impl EmbeddedStore {
         })
     }
 
-    fn start(directory: Directory) -> Result<Self, StoreError> {
-        let writer = Writer::new(directory)?;
-        let (sender, requests) = mpsc::channel();
-        let writer = spawn("packd-store", move || writer.run(requests))?;
-        Ok(Self { queue: Queue { sender, serial: Arc::default() }, writer: Some(writer) })
+    fn start(directory: Directory, format: u32) -> Result<Self, StoreError> {
+        let (disk, (sender, requests)) = (Disk::new(directory)?, mpsc::channel());
+        let (shortage, queue) = (disk.shortage(), Queue { sender, serial: Arc::default() });
+        let writer = Some(spawn("packd-store", move || writer::run(disk, requests))?);
+        Ok(Self { queue, writer, shortage, format })
+    }
+
+    fn note<V>(&self, notes: notes::Notes<V>, pool: &str) -> Pending<Option<V>>
+    where
+        V: for<'a> redb::Value<SelfType<'a> = V> + Send + Sync + 'static,
+    {
+        let (view, pool) = (self.queue.send(Request::Read), pool.to_owned());
+        in_background(move || without_panic(|| notes::get(&wait(view)?.transaction, notes, &pool)))
     }
 
     fn new_journal(&self, pool: &str) -> EmbeddedJournal {
@@ -95,11 +114,40 @@ impl Store for EmbeddedStore {
         let journal = self.new_journal(pool);
         let view = self.queue.send(|reply| Request::Open(journal.ticket.clone(), reply));
         in_background(move || {
-            let (transaction, entry) = wait(view)?;
-            let (snapshot, batches) =
-                without_panic(|| tables::read_pool(&transaction, &journal.ticket.pool, entry))?;
+            let (view, entry) = wait(view)?;
+            let (snapshot, batches) = without_panic(|| {
+                tables::read_pool(&view.transaction, &journal.ticket.pool, entry)
+            })?;
             Ok(Recovered { earlier: Vec::new(), snapshot, batches, journal: Box::new(journal) })
         })
+    }
+
+    fn declaration(&self, pool: &str) -> Pending<Declaration> {
+        let note = self.note(notes::DECLARED, pool);
+        Box::pin(async {
+            Ok(Declaration { fingerprint: note.await?.unwrap_or_default(), version: 0 })
+        })
+    }
+
+    fn declare(&self, pool: &str, fingerprint: &str) -> Pending<()> {
+        let write = Write::Declare(pool.to_owned(), fingerprint.to_owned());
+        self.queue.ask(|reply| Request::Write(write, reply))
+    }
+
+    fn deleted_at(&self, pool: &str) -> Pending<Option<u64>> {
+        self.note(notes::DELETED, pool)
+    }
+
+    fn shortage(&self) -> watch::Receiver<Option<Shortage>> {
+        self.shortage.clone()
+    }
+
+    fn format(&self) -> u32 {
+        self.format
+    }
+
+    fn lower_format(&self) -> Pending<()> {
+        self.queue.ask(|reply| Request::SetFormat(FORMAT_FIRST, reply))
     }
 
     fn close(&self) -> Pending<()> {

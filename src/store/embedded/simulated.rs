@@ -13,7 +13,7 @@ use tempfile::TempDir;
 
 use super::EmbeddedStore;
 use super::directory::{DATABASE_FILE, Directory};
-use crate::store::StoreError;
+use crate::store::{FORMAT, StoreError};
 
 const SECTOR_BYTES: usize = 512;
 
@@ -45,7 +45,7 @@ impl SimulatedDisk {
     /// A disk with a new, empty database.
     pub fn new() -> Self {
         let folder = TempDir::new().unwrap();
-        drop(Directory::claim(folder.path()).unwrap());
+        drop(Directory::claim(folder.path(), FORMAT).unwrap());
         let bytes = std::fs::read(folder.path().join(DATABASE_FILE)).unwrap();
         let files =
             [File { synced_length: bytes.len(), bytes, ..File::default() }, File::default()];
@@ -59,9 +59,9 @@ impl SimulatedDisk {
 
     /// Starts the real store on this disk.
     pub fn start(&self) -> Result<EmbeddedStore, StoreError> {
-        let mut directory = Directory::claim(self.state().folder.path())?;
+        let mut directory = Directory::claim(self.state().folder.path(), FORMAT)?;
         directory.simulated = Some(self.clone());
-        EmbeddedStore::start(directory)
+        EmbeddedStore::start(directory, FORMAT)
     }
 
     /// Lets so many calls succeed, and fails all from then on. The seed decides how a write tears,

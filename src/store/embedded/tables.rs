@@ -69,7 +69,7 @@ impl Garbage {
 
 /// The tables, inside a write transaction.
 pub(super) struct Tables<'a> {
-    transaction: &'a WriteTransaction,
+    pub transaction: &'a WriteTransaction,
     parts: Table<'a, PartKey, Part<'static>>,
     /// The cost of the parts written so far.
     pub written_bytes: usize,
@@ -256,7 +256,7 @@ fn classify(error: redb::Error) -> StoreError {
         Io(error) if matches!(error.kind(), ErrorKind::InvalidData | ErrorKind::UnexpectedEof) => {
             StoreError::Damaged(error.to_string())
         }
-        Io(error) => StoreError::Unavailable(error.to_string()),
+        Io(error) => StoreError::from_io("", &error),
         Corrupted(what) => StoreError::Damaged(what),
         TableDoesNotExist(_) | TableTypeMismatch(_) | UpgradeRequired(_) => {
             StoreError::Damaged(error.to_string())

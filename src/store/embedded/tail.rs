@@ -62,7 +62,7 @@ impl Tail {
         };
         let length = file.len().map_err(failed)? as usize;
         if !(2..=1 << 12).contains(&(length / SLOT_BYTES)) {
-            return Err(damaged(&format!("is missing, or has the wrong length: {length} bytes")));
+            return Err(damaged(&format!("has the wrong length: {length} bytes")));
         }
         let (slots, generation) = (length / SLOT_BYTES, voided.saturating_add(1));
         let mut tail = Self { file, slots, generation, used: vec![0; slots * SLOT_BYTES] };
@@ -115,7 +115,8 @@ impl Tail {
 
     fn encode(&self, at: usize, contents: &Contents) -> Result<Vec<u8>, StoreError> {
         let mut slot = vec![0; SLOT_BYTES];
-        postcard::to_slice(contents, &mut slot[CHECKSUM_BYTES..]).map_err(failed)?;
+        let encoded = postcard::to_slice(contents, &mut slot[CHECKSUM_BYTES..]);
+        encoded.map_err(|error| StoreError::Unavailable(error.to_string()))?;
         let checksum = self.checksum(at, &slot);
         slot[..CHECKSUM_BYTES].copy_from_slice(&checksum);
         Ok(slot)
@@ -141,6 +142,6 @@ fn damaged(what: &str) -> StoreError {
     StoreError::Damaged(format!("the file \"{}\" {what}", super::directory::TAIL_FILE))
 }
 
-fn failed(error: impl std::fmt::Display) -> StoreError {
-    StoreError::Unavailable(error.to_string())
+fn failed(error: redb::BackendError) -> StoreError {
+    redb::StorageError::from(error).into()
 }

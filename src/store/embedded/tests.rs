@@ -13,21 +13,21 @@ use crate::store::conformance::{Subject, batch, chunks, conformance_suite};
 
 /// Stands between redb and its file.
 #[derive(Clone, Debug, Default)]
-pub(super) struct Disk {
+pub(super) struct Drive {
     full: Arc<AtomicBool>,
     syncs: Arc<AtomicU64>,
     /// Syncs wait while a test holds this.
     gate: Arc<tokio::sync::Mutex<()>>,
 }
 
-impl Disk {
+impl Drive {
     pub fn wrap(&self, file: FileBackend) -> impl StorageBackend + use<> {
         WatchedFile(self.clone(), file)
     }
 }
 
 #[derive(Debug)]
-struct WatchedFile(Disk, FileBackend);
+struct WatchedFile(Drive, FileBackend);
 
 impl StorageBackend for WatchedFile {
     fn len(&self) -> Result<u64, BackendError> {
@@ -60,12 +60,12 @@ impl StorageBackend for WatchedFile {
 
 struct Site {
     folder: TempDir,
-    disk: Disk,
+    disk: Drive,
 }
 
 impl Site {
     fn new() -> Self {
-        Self { folder: TempDir::new().unwrap(), disk: Disk::default() }
+        Self { folder: TempDir::new().unwrap(), disk: Drive::default() }
     }
 
     fn file(&self) -> PathBuf {
@@ -85,9 +85,9 @@ impl Site {
     }
 
     fn try_start(&self) -> Result<EmbeddedStore, StoreError> {
-        let mut directory = Directory::claim(self.folder.path())?;
+        let mut directory = Directory::claim(self.folder.path(), FORMAT)?;
         directory.disk = self.disk.clone();
-        EmbeddedStore::start(directory)
+        EmbeddedStore::start(directory, FORMAT)
     }
 }
 
@@ -116,8 +116,8 @@ fn a_directory_serves_one_store_at_a_time() {
 #[test]
 fn a_newer_format_is_refused() {
     let site = Site::new();
-    fs::write(site.folder.path().join("format"), "packd store format 2\n").unwrap();
-    assert_eq!(site.try_start().err(), Some(StoreError::NewerFormat { found: 2, supported: 1 }));
+    fs::write(site.folder.path().join("format"), "packd store format 3\n").unwrap();
+    assert_eq!(site.try_start().err(), Some(StoreError::NewerFormat { found: 3, supported: 2 }));
 }
 
 #[tokio::test]
@@ -265,4 +265,80 @@ async fn a_tail_of_format_1_opens_whole() {
     let inspected = EmbeddedStore::inspect(site.folder.path(), |_, stored| stored.unwrap().1);
     assert_eq!(inspected.unwrap().concat(), expected);
     assert_eq!(site.start().open("a").await.unwrap().batches, expected);
+}
+
+#[tokio::test]
+async fn opening_upgrades_a_directory_unless_it_is_held_back() {
+    let folder = TempDir::new().unwrap();
+    let format = || fs::read_to_string(folder.path().join("format")).unwrap();
+    let held_back = || EmbeddedStore::open_as(folder.path(), 1).map(drop);
+    held_back().unwrap();
+    EmbeddedStore::inspect(folder.path(), |_, _| ()).unwrap();
+    assert_eq!(format(), "packd store format 1\n");
+    drop(EmbeddedStore::open(folder.path()).unwrap());
+    assert_eq!(format(), "packd store format 2\n");
+    assert_eq!(held_back(), Err(StoreError::Upgraded { found: 2, format_max: 1 }));
+    EmbeddedStore::open(folder.path()).unwrap().lower_format().await.unwrap();
+    assert_eq!(held_back(), Ok(()));
+}
+
+#[test]
+fn a_missing_tail_is_reported_and_not_made_anew() {
+    let site = Site::new();
+    drop(site.start());
+    fs::remove_file(site.tail()).unwrap();
+    let error = site.try_start().err().unwrap().to_string();
+    assert!(error.contains("tail: it is missing") && !site.tail().exists(), "{error}");
+}
+
+#[tokio::test]
+async fn a_store_that_cannot_write_at_all_starts_reads_and_comes_back() {
+    let site = Site::new();
+    let store = site.start();
+    let journal = store.create("a", 0, chunks(&[9])).await.unwrap();
+    journal.append(batch(1, 1, 10)).await.unwrap();
+    site.set_full(true);
+    drop(store);
+
+    let store = site.start();
+    let mut shortage = store.shortage();
+    assert!(!shortage.borrow().as_ref().unwrap().takes_writes);
+    for _ in 0..2 {
+        let stored = store.open("a").await.unwrap();
+        assert_eq!(stored.batches, [Batch::clone(&batch(1, 1, 10))]);
+        assert!(matches!(stored.journal.append(batch(2, 1, 10)).await, Err(StoreError::Full(_))));
+    }
+    let journal = store.open("a").await.unwrap().journal;
+    site.set_full(false);
+    shortage.wait_for(Option::is_none).await.unwrap();
+    journal.append(batch(2, 1, 10)).await.unwrap();
+}
+
+#[tokio::test]
+#[ignore = "needs unshare, on Linux"]
+async fn a_filling_disk_warns_in_time_for_a_snapshot_and_fails_no_write() {
+    let volume = test_support::Volume::new(24);
+    let store = EmbeddedStore::open(&volume.path.join("data")).unwrap();
+    let (mut shortage, mut revision) = (store.shortage(), 0);
+    let journal = store.create("a", 0, chunks(&[])).await.unwrap();
+    while shortage.borrow().is_none() {
+        revision += 1;
+        journal.append(batch(revision, 1, 50_000)).await.unwrap();
+    }
+    assert!(revision > 120, "only {revision} batches fit");
+    let all = vec![200_000; revision as usize / 4];
+    journal.save_snapshot(revision, chunks(&all)).await.unwrap();
+    let too_large = journal.save_snapshot(revision, chunks(&[200_000; 120])).await;
+    assert!(matches!(too_large, Err(StoreError::Full(_))), "{too_large:?}");
+    journal.append(batch(revision + 1, 1, 50_000)).await.unwrap();
+    journal.save_snapshot(revision + 1, chunks(&all[..10])).await.unwrap();
+    shortage.wait_for(Option::is_none).await.unwrap();
+
+    volume.fill();
+    shortage.wait_for(Option::is_some).await.unwrap();
+    journal.append(batch(revision + 2, 1, 500_000)).await.unwrap();
+    volume.fill();
+    journal.delete().await.unwrap();
+    volume.free();
+    shortage.wait_for(Option::is_none).await.unwrap();
 }

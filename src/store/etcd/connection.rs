@@ -5,19 +5,21 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use etcd_client::{Client, ConnectOptions, Error, GetOptions, KeyValue, Txn, TxnResponse};
-use tokio::sync::OnceCell;
+use tokio::sync::{OnceCell, watch};
 use tokio::time::{Instant, sleep, timeout};
+use tokio_util::sync::CancellationToken;
 use tonic::Code;
 use tonic::transport::{Certificate, Identity};
 
 use crate::client::error::root_cause;
 use crate::client::link::Credentials;
-use crate::store::StoreError;
+use crate::store::{Shortage, StoreError};
 
 const RETRY_PAUSE: Duration = Duration::from_millis(50);
 /// Longer than an election takes, with etcd's default timing.
 const PATIENCE_MIN: Duration = Duration::from_secs(5);
-const PAGE_BYTES: usize = 8 << 20;
+pub(super) const FULL: &str =
+    "etcd is full: delete a pool if need be, then run `packd cluster reclaim`";
 
 /// How to reach etcd. The files are read anew for each connection.
 #[derive(Clone, Debug, Default)]
@@ -30,10 +32,14 @@ pub struct Settings {
     pub identity: Option<(PathBuf, PathBuf)>,
     /// A name, and the file that holds its password.
     pub user: Option<(String, PathBuf)>,
+    pub quota_bytes: Option<u64>,
+    /// The newest format to take on.
+    pub format_max: u32,
 }
 
 impl Settings {
-    fn options(&self, endpoint: &str) -> Result<ConnectOptions, Error> {
+    /// Gives a client, and whether it goes without its user because etcd's auth is off.
+    pub(super) async fn connect(&self, endpoint: &str) -> Result<(Client, bool), Error> {
         let read = |path: &Path| {
             let unreadable = |error| Error::InvalidArgs(format!("{}: {error}", path.display()));
             std::fs::read_to_string(path).map_err(unreadable)
@@ -49,33 +55,54 @@ impl Settings {
         if endpoint.starts_with("https://") || self.ca_cert.is_some() || self.identity.is_some() {
             options = options.with_tls(credentials.tls());
         }
-        if let Some((name, path)) = &self.user {
-            options = options.with_user(name, read(path)?.trim_end_matches(['\r', '\n']));
+        let mut client = Client::connect([endpoint], Some(options)).await?;
+        let Some((name, path)) = &self.user else { return Ok((client, false)) };
+        let password = read(path)?.trim_end_matches(['\r', '\n']).to_owned();
+        match client.update_user(Some((name.clone(), password))).await {
+            Err(Error::GRpcStatus(status)) if status.message().contains("is not enabled") => {
+                Ok((client, true))
+            }
+            logged_in => logged_in.map(|()| (client, false)),
         }
-        Ok(options)
     }
 }
 
 /// One endpoint is used until it fails. The client's own balancing would go on sending a share of
 /// the calls to a member that hangs.
 #[derive(Default)]
-struct Turn {
+pub(super) struct Turn {
     number: usize,
-    client: OnceCell<Client>,
+    client: OnceCell<(Client, bool)>,
+    /// Cancelled when the next turn begins.
+    pub left: CancellationToken,
 }
 
 pub(super) struct Etcd {
     pub settings: Settings,
+    pub shortage: watch::Sender<Option<Shortage>>,
     turn: Mutex<Arc<Turn>>,
 }
 
 impl Etcd {
     pub fn new(settings: Settings) -> Self {
-        Self { settings, turn: Mutex::default() }
+        Self { settings, shortage: watch::Sender::default(), turn: Mutex::default() }
     }
 
-    fn turn(&self) -> MutexGuard<'_, Arc<Turn>> {
+    fn slot(&self) -> MutexGuard<'_, Arc<Turn>> {
         self.turn.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn turn(&self) -> Arc<Turn> {
+        Arc::clone(&self.slot())
+    }
+
+    /// Whether etcd is known to refuse writes for lack of room.
+    pub fn is_full(&self) -> bool {
+        self.shortage.borrow().as_ref().is_some_and(|shortage| !shortage.takes_writes)
+    }
+
+    pub fn first_attempt_time(&self) -> Duration {
+        (self.settings.lease_time / 4).min(Duration::from_secs(2))
     }
 
     /// Repeats a call until etcd answers. So it must be one that is harmless twice, even if the
@@ -92,17 +119,18 @@ impl Etcd {
         deadline: Instant,
         call: impl Fn(Client) -> F,
     ) -> Result<T, StoreError> {
-        let mut attempt_time = (self.settings.lease_time / 4).min(Duration::from_secs(2));
+        let mut attempt_time = self.first_attempt_time();
         loop {
-            let turn = Arc::clone(&self.turn());
+            let turn = self.turn();
             let endpoint = &self.settings.endpoints[turn.number % self.settings.endpoints.len()];
-            let connect = || async {
-                Client::connect([endpoint], Some(self.settings.options(endpoint)?)).await
-            };
-            let attempt = async { call(turn.client.get_or_try_init(connect).await?.clone()).await };
+            // Boxed, since the futures that hold several calls would otherwise overflow a stack.
+            let attempt = Box::pin(async {
+                let client = turn.client.get_or_try_init(|| self.settings.connect(endpoint));
+                call(client.await?.0.clone()).await
+            });
             let cause = match timeout(attempt_time, attempt).await {
                 Ok(Ok(answer)) => return Ok(answer),
-                Ok(Err(error)) => passing_cause(&error)?,
+                Ok(Err(error)) => self.passing_cause(&turn, &error)?,
                 Err(_) => {
                     attempt_time = attempt_time.mul_f32(1.5);
                     "no answer in time".to_owned()
@@ -117,9 +145,10 @@ impl Etcd {
         }
     }
 
-    fn leave(&self, failed: &Arc<Turn>) {
-        let mut turn = self.turn();
+    pub fn leave(&self, failed: &Arc<Turn>) {
+        let mut turn = self.slot();
         if Arc::ptr_eq(&turn, failed) {
+            failed.left.cancel();
             *turn = Arc::new(Turn { number: failed.number.wrapping_add(1), ..Turn::default() });
         }
     }
@@ -150,46 +179,34 @@ impl Etcd {
         .await
     }
 
-    /// Everything under a prefix that ends in `/`, by the rest of its key. It is read in pages, at
-    /// no fixed revision, since a compaction could take that away.
-    pub async fn folder(&self, prefix: &str) -> Result<Vec<(String, Vec<u8>)>, StoreError> {
-        let end = format!("{}0", prefix.trim_end_matches('/'));
-        let (mut entries, mut from, mut limit) = (Vec::new(), prefix.as_bytes().to_vec(), 32);
-        loop {
-            let options = GetOptions::new().with_range(end.as_str()).with_limit(limit as i64);
-            let (mut page, mut bytes) = (self.range(&from, options).await?, 1);
-            for (key, value) in page.take_kvs().into_iter().map(KeyValue::into_key_value) {
-                bytes += value.len();
-                entries.push((String::from_utf8_lossy(&key[prefix.len()..]).into_owned(), value));
-                from = key;
+    /// What went wrong, if another attempt may do better; or else the error to end with.
+    fn passing_cause(&self, turn: &Turn, error: &Error) -> Result<String, StoreError> {
+        let lasting = |cause: &str| Err(StoreError::Unavailable(format!("etcd: {cause}")));
+        let status = match error {
+            Error::GRpcStatus(status) => status,
+            Error::InvalidArgs(cause) => return lasting(cause),
+            Error::TransportError(error) => return Ok(root_cause(error)),
+            other => return Ok(other.to_string()),
+        };
+        let message = status.message();
+        let skipped_login = turn.client.get().is_some_and(|&(_, skipped)| skipped);
+        let needs_login = message.contains("user name is empty") || message.contains("denied");
+        match status.code() {
+            _ if std::error::Error::source(status).is_some() => Ok(root_cause(status)),
+            _ if message.contains("database space exceeded") => {
+                Shortage::report(&self.shortage, Some(FULL), false);
+                Err(full())
             }
-            if !page.more() {
-                return Ok(entries);
+            // A new connection logs in again.
+            _ if message.contains("auth store is old") || skipped_login && needs_login => {
+                Ok(message.to_owned())
             }
-            from.push(0);
-            limit = (PAGE_BYTES / bytes.div_ceil(limit)).clamp(16, 8192);
+            Code::InvalidArgument | Code::PermissionDenied | Code::NotFound => lasting(message),
+            _ => Ok(message.to_owned()),
         }
     }
 }
 
-/// What went wrong, if another attempt may do better; or else the error to end with.
-fn passing_cause(error: &Error) -> Result<String, StoreError> {
-    let lasting = |cause: &str| Err(StoreError::Unavailable(format!("etcd: {cause}")));
-    let status = match error {
-        Error::GRpcStatus(status) => status,
-        Error::InvalidArgs(cause) => return lasting(cause),
-        Error::TransportError(error) => return Ok(root_cause(error)),
-        other => return Ok(other.to_string()),
-    };
-    let message = status.message();
-    match status.code() {
-        _ if std::error::Error::source(status).is_some() => Ok(root_cause(status)),
-        _ if message.contains("database space exceeded") => Err(StoreError::Unavailable(
-            "etcd is full: compact and defragment it, then disarm its alarm".to_owned(),
-        )),
-        // A new connection logs in again.
-        _ if message.contains("auth store is old") => Ok(message.to_owned()),
-        Code::InvalidArgument | Code::PermissionDenied | Code::NotFound => lasting(message),
-        _ => Ok(message.to_owned()),
-    }
+pub(super) fn full() -> StoreError {
+    StoreError::Full(FULL.to_owned())
 }

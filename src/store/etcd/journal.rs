@@ -1,13 +1,14 @@
 //! A pool's writer. It has one commit under way, and puts all that queued meanwhile into the next.
 
 use std::collections::VecDeque;
+use std::sync::atomic::{AtomicIsize, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use tokio::sync::{Mutex, mpsc};
 use tokio_util::sync::CancellationToken;
 
 use super::fence::{Fence, put};
-use super::keys::{delete_range, ordered, spill_name};
+use super::keys::{KeyRange, ordered, spill_name};
 use super::records::{self, Head, PART_BYTES, seal};
 use super::snapshot;
 use crate::store::{Batch, Chunks, Journal, Pending, Reply, StoreError, promise};
@@ -16,6 +17,11 @@ use crate::store::{Batch, Chunks, Journal, Pending, Reply, StoreError, promise};
 const HISTORY_BYTES: usize = 1 << 20;
 /// About what etcd spends on a record besides its batches.
 const RECORD_OVERHEAD_BYTES: usize = 256;
+/// etcd does nothing else while it deletes, which takes it some milliseconds for so many keys.
+pub(super) const SLICE_RECORDS: usize = if cfg!(test) { 16 } else { 1000 };
+/// The records after which a snapshot is wanted: one for each KiB of the last, within these bounds.
+const RECORDS_MIN: usize = 10 * SLICE_RECORDS;
+const RECORDS_MAX: usize = 100 * SLICE_RECORDS;
 
 enum Request {
     Append(Arc<Batch>),
@@ -26,7 +32,7 @@ enum Request {
 
 type Asked = (Request, Reply<()>);
 
-struct EtcdJournal(mpsc::UnboundedSender<Asked>);
+struct EtcdJournal(mpsc::UnboundedSender<Asked>, Arc<Shared>);
 
 impl EtcdJournal {
     fn ask(&self, request: Request) -> Pending<()> {
@@ -49,6 +55,10 @@ impl Journal for EtcdJournal {
         self.ask(Request::Snapshot(revision, chunks))
     }
 
+    fn wants_snapshot(&self) -> bool {
+        self.1.records_left.load(Relaxed) <= 0
+    }
+
     fn delete(&self) -> Pending<()> {
         self.ask(Request::Delete)
     }
@@ -60,6 +70,12 @@ struct Shared {
     head: Mutex<Head>,
     /// After any failure a write may still be on its way, and only a new epoch can stop it.
     failure: OnceLock<StoreError>,
+    /// How many more records may be written before a snapshot is wanted.
+    records_left: AtomicIsize,
+}
+
+fn records_allowed(head: &Head) -> isize {
+    (head.parts as usize * (PART_BYTES >> 10)).clamp(RECORDS_MIN, RECORDS_MAX) as isize
 }
 
 impl Shared {
@@ -67,19 +83,24 @@ impl Shared {
         result.map_err(|error| self.failure.get_or_init(|| error).clone())
     }
 
-    /// Writes a snapshot, and deletes the records that end before `kept`.
-    async fn snapshot(&self, revision: u64, chunks: Chunks, kept: u64) -> Result<(), StoreError> {
-        let (mut head, keys) = (self.head.lock().await, &self.fence.keys);
+    /// Writes a snapshot, and then deletes old records.
+    async fn snapshot(&self, revision: u64, chunks: Chunks, old: Slices) -> Result<(), StoreError> {
+        let mut head = self.head.lock().await;
         self.failure.get().cloned().map_or(Ok(()), Err)?;
         if revision >= head.revision {
-            let old = [&keys.log, &keys.spill]
-                .map(|folder| delete_range(&**folder, format!("{folder}{}", ordered(kept))));
             *head =
-                self.note(snapshot::write(&self.fence, &head, revision, chunks, old.into()).await)?;
+                self.note(snapshot::write(&self.fence, &head, revision, chunks, vec![]).await)?;
+        }
+        self.records_left.store(records_allowed(&head), Relaxed);
+        for slice in old {
+            self.note(self.fence.erase(&slice).await)?;
         }
         Ok(())
     }
 }
+
+/// Deletions that are each quick. The oldest come first, so what is left never has a gap.
+type Slices = Vec<Vec<KeyRange>>;
 
 pub(super) struct Writer {
     shared: Arc<Shared>,
@@ -104,10 +125,13 @@ impl Writer {
         let ends = batches.iter().map(|batch| batch.first_revision + u64::from(batch.count) - 1);
         let ends: VecDeque<u64> = [head.revision].into_iter().chain(ends).collect();
         let tip = ends.back().copied().unwrap_or(head.revision);
-        let shared = Arc::new(Shared { fence, head: head.into(), failure: OnceLock::new() });
+        let written = records.iter().filter(|&&(end, _)| end > head.revision).count();
+        let records_left = (records_allowed(&head) - written as isize).into();
+        let shared = Shared { fence, head: head.into(), failure: OnceLock::new(), records_left };
+        let shared = Arc::new(shared);
         let (sender, queue) = mpsc::unbounded_channel();
-        let writer = Self { shared, queue, held: None, tip, ends, records: records.into() };
-        (writer, Box::new(EtcdJournal(sender)))
+        let journal = Box::new(EtcdJournal(sender, Arc::clone(&shared)));
+        (Self { shared, queue, held: None, tip, ends, records: records.into() }, journal)
     }
 
     /// Runs until the journal is dropped or the store closes, and what was queued by then is done.
@@ -119,17 +143,18 @@ impl Writer {
             }
             match request {
                 Request::Snapshot(revision, chunks) => match self.make_way_for_snapshot(revision) {
-                    Ok(kept) => {
+                    Ok(old) => {
                         let (shared, closing) = (Arc::clone(&self.shared), closing.clone());
                         tokio::spawn(closing.run_until_cancelled_owned(async move {
-                            let _ = reply.send(shared.snapshot(revision, chunks, kept).await);
+                            let _ = reply.send(shared.snapshot(revision, chunks, old).await);
                         }));
                     }
                     Err(error) => drop(reply.send(Err(error))),
                 },
                 Request::Delete => {
                     let Shared { fence, failure, .. } = &*self.shared;
-                    let _ = reply.send(self.shared.note(fence.delete().await));
+                    let slices = self.slices(self.records.len().saturating_sub(SLICE_RECORDS));
+                    let _ = reply.send(self.shared.note(fence.delete(slices).await));
                     failure.get_or_init(|| StoreError::Superseded(fence.keys.name.clone()));
                 }
                 first => {
@@ -183,7 +208,7 @@ impl Writer {
             });
         }
         if record.is_empty() {
-            self.shared.fence.confirm().await
+            self.shared.fence.confirm(Some(self.tip)).await
         } else {
             self.write(&record, tip).await
         }
@@ -192,7 +217,7 @@ impl Writer {
     async fn write(&mut self, record: &[u8], tip: u64) -> Result<(), StoreError> {
         let fence = &self.shared.fence;
         let (keys, epoch, from, to) =
-            (&fence.keys, fence.epoch as u64, ordered(self.tip), ordered(tip));
+            (&fence.keys, fence.epoch().await?, ordered(self.tip), ordered(tip));
         let mut parts = record.chunks(PART_BYTES);
         let (last, spill_count) = (parts.next_back().unwrap_or_default(), parts.len() as u64);
         for (number, part) in (0..).zip(parts) {
@@ -202,12 +227,23 @@ impl Writer {
         let entry = put(format!("{}{to}", keys.log), seal(&[epoch, spill_count], last));
         fence.step((&keys.tip, &from, &to), vec![entry]).await?;
         self.tip = tip;
+        self.shared.records_left.fetch_sub(1, Relaxed);
         self.records.push_back((tip, record.len()));
         Ok(())
     }
 
-    /// Forgets what a snapshot replaces, and gives the revision from which records are kept.
-    fn make_way_for_snapshot(&mut self, revision: u64) -> Result<u64, StoreError> {
+    /// The deletions of the oldest records.
+    fn slices(&self, count: usize) -> Slices {
+        let mut from = 0;
+        let slices = (0..count).step_by(SLICE_RECORDS).map(|first| {
+            let to = self.records[count.min(first + SLICE_RECORDS) - 1].0 + 1;
+            self.shared.fence.keys.records(std::mem::replace(&mut from, to)..to)
+        });
+        slices.collect()
+    }
+
+    /// Forgets what a snapshot replaces, and gives its deletions.
+    fn make_way_for_snapshot(&mut self, revision: u64) -> Result<Slices, StoreError> {
         let place = self.ends.binary_search(&revision);
         self.ends.drain(..place.map_err(|_| StoreError::misplaced_snapshot(revision))?);
         let (mut first_kept, mut bytes) =
@@ -216,7 +252,8 @@ impl Writer {
             first_kept -= 1;
             bytes += self.records[first_kept].1 + RECORD_OVERHEAD_BYTES;
         }
+        let old = self.slices(first_kept);
         self.records.drain(..first_kept);
-        Ok(self.records.front().map_or(0, |&(end, _)| end.min(revision)))
+        Ok(old)
     }
 }

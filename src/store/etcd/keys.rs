@@ -1,5 +1,7 @@
 //! Where things are in etcd. `docs/cluster.md` has the same as a table.
 
+use std::ops::Range;
+
 use etcd_client::{DeleteOptions, TxnOp};
 
 pub(super) const MEMBERS: &str = "members/";
@@ -16,6 +18,11 @@ impl Keys {
 
     pub fn format(&self) -> String {
         format!("{}format", self.0)
+    }
+
+    /// Is written to learn whether a full etcd takes writes again.
+    pub fn probe(&self) -> String {
+        format!("{}probe", self.0)
     }
 
     /// All that every daemon follows. No append or snapshot touches it.
@@ -52,7 +59,7 @@ pub(super) struct PoolKeys {
     pub owner: String,
     /// Names the snapshot.
     pub head: String,
-    /// The pool's last stored revision.
+    /// The pool's last stored revision. It sorts after the other keys of `data`.
     pub tip: String,
     pub declared: String,
     pub log: String,
@@ -60,6 +67,28 @@ pub(super) struct PoolKeys {
     pub snapshot: String,
     /// The prefix of all but the marker and the owner.
     pub data: String,
+}
+
+/// The first key, and the one after the last.
+pub(super) type KeyRange = (String, String);
+
+impl PoolKeys {
+    /// All that a new pool must not inherit.
+    pub fn contents(&self) -> [KeyRange; 2] {
+        [(self.data.clone(), self.head.clone()), (self.log.clone(), self.tip.clone())]
+    }
+
+    /// The records that end within these revisions, with their spills.
+    pub fn records(&self, revisions: Range<u64>) -> Vec<KeyRange> {
+        let key = |folder: &String, revision| format!("{folder}{}", ordered(revision));
+        let range = |folder| (key(folder, revisions.start), key(folder, revisions.end));
+        vec![range(&self.log), range(&self.spill)]
+    }
+}
+
+/// The first key after those of a folder.
+pub(super) fn end_of(folder: &str) -> String {
+    format!("{}0", folder.trim_end_matches('/'))
 }
 
 /// Numbers are written so that keys sort by them.

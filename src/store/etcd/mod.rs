@@ -2,18 +2,22 @@
 
 mod connection;
 mod fence;
+mod format;
 mod journal;
 mod keys;
 mod lease;
+mod pages;
 mod records;
+mod room;
 mod roster;
 mod snapshot;
 #[cfg(test)]
 mod tests;
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering};
 
-use etcd_client::{Compare, CompareOp, Txn, TxnOp};
+use etcd_client::{Compare, CompareOp, Txn};
 use tokio::runtime::Handle;
 use tokio::sync::watch;
 use tokio_util::sync::{CancellationToken, DropGuard};
@@ -22,18 +26,17 @@ use tokio_util::task::TaskTracker;
 pub use connection::Settings;
 
 use super::{Chunks, Journal, Lease, Pending, Recovered, SharedStore, Store, StoreError};
-use super::{promise, ready};
+use super::{Declaration, Shortage, promise, ready};
 use connection::Etcd;
-use fence::{Fence, found, put};
+use fence::{Fence, put};
 use journal::Writer;
 use keys::Keys;
 use records::{Head, Stored};
 
-const FORMAT: u32 = 1;
-
 /// Dropping it without closing it leaves its lease to run out, as a crash would.
 pub struct EtcdStore {
     inner: Arc<Inner>,
+    roster_changes: watch::Receiver<()>,
     runtime: Handle,
     _closing: DropGuard,
 }
@@ -42,6 +45,7 @@ struct Inner {
     etcd: Arc<Etcd>,
     keys: Keys,
     lease: watch::Receiver<Lease>,
+    format: AtomicU32,
     writers: TaskTracker,
     closing: CancellationToken,
 }
@@ -56,15 +60,25 @@ impl EtcdStore {
     /// Checks the stored format, and takes a lease.
     pub async fn connect(settings: Settings) -> Result<Self, StoreError> {
         let (keys, etcd) = (Keys::new(&settings.prefix), Arc::new(Etcd::new(settings)));
-        check_format(&etcd, &keys.format()).await?;
-        let (renewals, lease) = watch::channel(lease::grant(&etcd).await?);
-        let closing = CancellationToken::new();
-        tokio::spawn(
-            closing.clone().run_until_cancelled_owned(lease::keep(etcd.clone(), renewals)),
-        );
-        let inner =
-            Inner { etcd, keys, lease, writers: TaskTracker::new(), closing: closing.clone() };
-        Ok(Self { inner: inner.into(), runtime: Handle::current(), _closing: closing.drop_guard() })
+        let ((renewals, lease), closing) =
+            (watch::channel(Lease::default()), CancellationToken::new());
+        let (format, writers) = Default::default();
+        let inner = Arc::new(Inner { etcd: etcd.clone(), keys, lease, format, writers, closing });
+        inner.refresh_format().await?;
+        renewals.send_replace(lease::grant(&etcd).await?);
+
+        let (changes, roster_changes) = watch::channel(());
+        let (roster, probe) = (inner.keys.roster(), inner.keys.probe());
+        tokio::spawn(inner.closing.clone().run_until_cancelled_owned(async move {
+            let following = roster::follow(etcd.clone(), roster, changes);
+            tokio::join!(lease::keep(etcd.clone(), renewals), room::tend(etcd, probe), following)
+        }));
+        let _closing = inner.closing.clone().drop_guard();
+        Ok(Self { inner, roster_changes, runtime: Handle::current(), _closing })
+    }
+
+    fn transact(&self, txn: Txn) -> Pending<()> {
+        self.start(|store| async move { store.etcd.txn(txn).await.map(drop) })
     }
 
     /// Starts work that only closing the store can stop.
@@ -79,22 +93,6 @@ impl EtcdStore {
     }
 }
 
-async fn check_format(etcd: &Etcd, key: &str) -> Result<(), StoreError> {
-    let stored = match etcd.get(key).await? {
-        Some(stored) => Some(stored),
-        None => {
-            let txn = Txn::new().when([Compare::version(key, CompareOp::Equal, 0)]);
-            let txn = txn.and_then([put(key, FORMAT.to_string())]).or_else([TxnOp::get(key, None)]);
-            found(&etcd.txn(txn).await?).next().flatten()
-        }
-    };
-    match stored.map_or(Some(FORMAT), |stored| stored.value_str().ok()?.parse().ok()) {
-        Some(FORMAT) => Ok(()),
-        Some(found) if found > FORMAT => Err(StoreError::NewerFormat { found, supported: FORMAT }),
-        _ => Err(StoreError::Damaged(format!("in etcd, {key} does not hold a format of packd's"))),
-    }
-}
-
 impl Store for EtcdStore {
     fn list(&self) -> Pending<Vec<String>> {
         let roster = self.roster();
@@ -104,8 +102,7 @@ impl Store for EtcdStore {
     fn create(&self, pool: &str, revision: u64, chunks: Chunks) -> Pending<Box<dyn Journal>> {
         let keys = self.inner.keys.pool(pool);
         self.start(|store| async move {
-            let fence =
-                Fence::claim_new(store.etcd.clone(), keys, store.lease_id(), revision).await?;
+            let fence = Fence::create(store.clone(), keys, revision).await?;
             let appear = vec![put(&*fence.keys.marker, "")];
             let head = snapshot::write(&fence, &Head::default(), revision, chunks, appear).await?;
             let (writer, journal) = Writer::new(fence, head, &[], Vec::new());
@@ -117,9 +114,11 @@ impl Store for EtcdStore {
     fn open(&self, pool: &str) -> Pending<Recovered> {
         let keys = self.inner.keys.pool(pool);
         self.start(|store| async move {
-            let fence = Fence::claim(store.etcd.clone(), keys, store.lease_id()).await?;
+            let fence = Fence::open(store.clone(), keys).await?;
             let Stored { head, snapshot, batches: mut earlier, records } =
                 records::read(&fence).await?;
+            // The last owner may have known of an upgrade that this daemon has not heard of.
+            store.refresh_format().await?;
             let covered =
                 earlier.partition_point(|batch| batch.first_revision <= snapshot.revision);
             let batches = earlier.split_off(covered);
@@ -127,6 +126,44 @@ impl Store for EtcdStore {
             store.writers.spawn(writer.run(store.closing.clone()));
             Ok(Recovered { earlier, snapshot, batches, journal })
         })
+    }
+
+    fn declaration(&self, pool: &str) -> Pending<Declaration> {
+        let key = self.inner.keys.pool(pool).declared;
+        self.start(|store| async move {
+            let declaration = store.etcd.get(&key).await?.map(|entry| Declaration {
+                fingerprint: String::from_utf8_lossy(entry.value()).into_owned(),
+                version: entry.mod_revision(),
+            });
+            Ok(declaration.unwrap_or_default())
+        })
+    }
+
+    fn declare(&self, pool: &str, fingerprint: &str) -> Pending<()> {
+        let keys = self.inner.keys.pool(pool);
+        let ours = Compare::lease(keys.owner, CompareOp::Equal, self.inner.lease_id());
+        self.transact(Txn::new().when([ours]).and_then([put(keys.declared, fingerprint)]))
+    }
+
+    fn deleted_at(&self, pool: &str) -> Pending<Option<u64>> {
+        let keys = self.inner.keys.pool(pool);
+        self.start(|store| async move {
+            let (marker, tip) =
+                tokio::try_join!(store.etcd.get(&keys.marker), store.etcd.get(&keys.tip))?;
+            Ok(tip.filter(|_| marker.is_none()).and_then(|tip| tip.value_str().ok()?.parse().ok()))
+        })
+    }
+
+    fn shortage(&self) -> watch::Receiver<Option<Shortage>> {
+        self.inner.etcd.shortage.subscribe()
+    }
+
+    fn format(&self) -> u32 {
+        self.inner.format.load(Ordering::SeqCst)
+    }
+
+    fn lower_format(&self) -> Pending<()> {
+        self.start(|store| async move { store.lower_format().await })
     }
 
     fn close(&self) -> Pending<()> {

@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::fence::Fence;
 use super::keys::{ordered, spill_name};
+use super::pages;
 use crate::store::{Batch, Snapshot, StoreError};
 
 /// A third of what etcd takes in one request by default.
@@ -72,20 +73,20 @@ pub(super) struct Stored {
 }
 
 pub(super) async fn read(fence: &Fence) -> Result<Stored, StoreError> {
-    let (etcd, keys) = (&fence.etcd, &fence.keys);
+    let (etcd, keys) = (&fence.store.etcd, &fence.keys);
     let (head, tip, log, spills, parts) = tokio::try_join!(
         etcd.get(&keys.head),
         etcd.get(&keys.tip),
-        etcd.folder(&keys.log),
-        etcd.folder(&keys.spill),
-        etcd.folder(&keys.snapshot),
+        pages::log(etcd, &keys.log),
+        pages::parts(etcd, &keys.spill),
+        pages::parts(etcd, &keys.snapshot),
     )?;
+    let tip = tip.and_then(|tip| tip.value_str().ok()?.parse().ok());
     // Only this shows that the pages belong together.
-    fence.confirm().await?;
+    fence.confirm(tip).await?;
     let damaged = |what: &str| StoreError::Damaged(format!("in etcd, {}{what}", keys.data));
     let head: Option<Head> = head.and_then(|head| serde_json::from_slice(head.value()).ok());
     let head = head.ok_or_else(|| damaged("head is missing or unreadable"))?;
-    let tip = tip.and_then(|tip| tip.value_str().ok()?.parse().ok());
     let tip: u64 = tip.ok_or_else(|| damaged("tip is missing or unreadable"))?;
     let chunks = chunks(&head, parts.into_iter().collect());
     let chunks = chunks.ok_or_else(|| damaged("snapshot/ has a missing or altered part"))?;

@@ -1,17 +1,67 @@
 //! Members and ownership.
 
+use std::sync::Arc;
+use std::time::Duration;
+
 use etcd_client::{Compare, CompareOp, GetOptions, PutOptions, Txn, TxnOp, WatchOptions};
-use futures_util::FutureExt;
 use tokio::sync::watch;
 
-use super::fence::put;
+use super::connection::Etcd;
 use super::keys::{MEMBERS, OWNERS, POOLS};
-use super::{EtcdStore, lease};
-use crate::store::{Declaration, Lease, Member, MemberId, Pending, Roster, SharedStore};
+use super::{EtcdStore, Inner, lease, room};
+use crate::store::{Lease, Member, MemberId, Pending, Roster, SharedStore, StoreError};
 
-impl EtcdStore {
-    fn transact(&self, txn: Txn) -> Pending<()> {
-        self.start(|store| async move { store.etcd.txn(txn).await.map(drop) })
+const REWATCH_PAUSE: Duration = Duration::from_millis(200);
+
+impl Inner {
+    /// The roster, and etcd's revision as it was read.
+    pub(super) async fn read_roster(&self) -> Result<(Roster, i64), StoreError> {
+        let prefix = self.keys.roster();
+        let all = self.etcd.range(prefix.as_bytes(), GetOptions::new().with_prefix());
+        let (all, format) = tokio::try_join!(all, self.refresh_format())?;
+        let mut roster = Roster { format, ..Roster::default() };
+        // Backwards, pools come before their owners.
+        for entry in all.kvs().iter().rev() {
+            let key = String::from_utf8_lossy(&entry.key()[prefix.len()..]);
+            if let Some(pool) = key.strip_prefix(POOLS) {
+                roster.pools.insert(pool.to_owned(), None);
+            } else if let Some(pool) = key.strip_prefix(OWNERS) {
+                roster
+                    .pools
+                    .entry(pool.to_owned())
+                    .and_modify(|owner| *owner = Some(entry.lease()));
+            } else if key.starts_with(MEMBERS)
+                && let Ok(member) = serde_json::from_slice::<Member>(entry.value())
+            {
+                let is_outdated = member.format_max < format;
+                let list = if is_outdated { &mut roster.outdated } else { &mut roster.members };
+                list.insert(entry.lease(), member);
+            }
+        }
+        Ok((roster, all.header().map_or(0, |header| header.revision())))
+    }
+}
+
+/// Watches the roster on one stream, for as long as its connection is in use.
+pub(super) async fn follow(etcd: Arc<Etcd>, prefix: String, changes: watch::Sender<()>) {
+    let prefix = prefix.as_str();
+    loop {
+        let watching = etcd.call(|mut client| async move {
+            let mut stream = client.watch(prefix, Some(WatchOptions::new().with_prefix())).await?;
+            // The first message says that the watch has begun, or has been refused.
+            let has_begun = stream.message().await?.is_some_and(|first| !first.canceled());
+            Ok(has_begun.then_some(stream))
+        });
+        if let Ok(Some(mut stream)) = watching.await {
+            let relay = async {
+                changes.send_replace(());
+                while stream.message().await.is_ok_and(|next| next.is_some_and(|n| !n.canceled())) {
+                    changes.send_replace(());
+                }
+            };
+            etcd.turn().left.run_until_cancelled(relay).await;
+        }
+        tokio::time::sleep(REWATCH_PAUSE).await;
     }
 }
 
@@ -21,41 +71,11 @@ impl SharedStore for EtcdStore {
     }
 
     fn roster(&self) -> Pending<Roster> {
-        self.start(|store| async move {
-            let (prefix, mut roster) = (store.keys.roster(), Roster::default());
-            let all = store.etcd.range(prefix.as_bytes(), GetOptions::new().with_prefix()).await?;
-            // Backwards, pools come before their owners.
-            for entry in all.kvs().iter().rev() {
-                let key = String::from_utf8_lossy(&entry.key()[prefix.len()..]);
-                if let Some(pool) = key.strip_prefix(POOLS) {
-                    roster.pools.insert(pool.to_owned(), None);
-                } else if let Some(pool) = key.strip_prefix(OWNERS) {
-                    roster
-                        .pools
-                        .entry(pool.to_owned())
-                        .and_modify(|owner| *owner = Some(entry.lease()));
-                } else if key.starts_with(MEMBERS) {
-                    let member = serde_json::from_slice(entry.value()).ok();
-                    roster.members.extend(member.map(|member| (entry.lease(), member)));
-                }
-            }
-            Ok(roster)
-        })
+        self.start(|store| async move { Ok(store.read_roster().await?.0) })
     }
 
-    fn watch_roster(&self) -> Pending<Pending<()>> {
-        self.start(|store| async move {
-            let prefix = &store.keys.roster();
-            let watching = store.etcd.call(|mut client| async move {
-                let all = Some(WatchOptions::new().with_prefix());
-                let mut stream = client.watch(prefix.as_str(), all).await?;
-                // The first message says that the watch has begun.
-                stream.message().await?;
-                Ok(stream)
-            });
-            let mut stream = watching.await?;
-            Ok(async move { stream.message().map(|_| Ok(())).await }.boxed())
-        })
+    fn roster_changes(&self) -> watch::Receiver<()> {
+        self.roster_changes.clone()
     }
 
     fn join(&self, member: &Member) -> Pending<()> {
@@ -75,20 +95,11 @@ impl SharedStore for EtcdStore {
         self.transact(Txn::new().when([ours]).and_then([TxnOp::delete(owner, None)]))
     }
 
-    fn declaration(&self, pool: &str) -> Pending<Declaration> {
-        let key = self.inner.keys.pool(pool).declared;
-        self.start(|store| async move {
-            let declaration = store.etcd.get(&key).await?.map(|entry| Declaration {
-                fingerprint: String::from_utf8_lossy(entry.value()).into_owned(),
-                version: entry.mod_revision(),
-            });
-            Ok(declaration.unwrap_or_default())
-        })
+    fn raise_format(&self) -> Pending<()> {
+        self.start(|store| async move { store.raise_format().await })
     }
 
-    fn declare(&self, pool: &str, fingerprint: &str) -> Pending<()> {
-        let keys = self.inner.keys.pool(pool);
-        let ours = Compare::lease(keys.owner, CompareOp::Equal, self.inner.lease_id());
-        self.transact(Txn::new().when([ours]).and_then([put(keys.declared, fingerprint)]))
+    fn reclaim(&self) -> Pending<(u64, u64)> {
+        self.start(|store| async move { room::reclaim(&store.etcd).await })
     }
 }

@@ -15,7 +15,7 @@ pub(super) async fn write(
     chunks: Chunks,
     and: Vec<TxnOp>,
 ) -> Result<Head, StoreError> {
-    let (keys, epoch) = (&fence.keys, ordered(fence.epoch as u64));
+    let (keys, epoch) = (&fence.keys, ordered(fence.epoch().await?));
     let serial = old.id.strip_prefix(&format!("{epoch}-")).and_then(|serial| serial.parse().ok());
     let id = format!("{epoch}-{}", ordered(serial.map_or(0, |serial: u64| serial + 1)));
     let (folder, old_text) = (format!("{}{id}/", keys.snapshot), old.text());

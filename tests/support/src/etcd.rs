@@ -1,6 +1,7 @@
 //! Real etcd members on loopback.
 
 use std::net::TcpStream;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -11,7 +12,7 @@ use crate::{Server, get, lasting_address};
 pub struct Etcd {
     pub members: Vec<Server>,
     scheme: &'static str,
-    _data: TempDir,
+    data: TempDir,
 }
 
 impl Etcd {
@@ -47,11 +48,37 @@ impl Etcd {
             assert!(began.elapsed() < Duration::from_secs(60), "etcd did not start");
             std::thread::sleep(Duration::from_millis(20));
         }
-        Self { members, scheme, _data: data }
+        Self { members, scheme, data }
     }
 
     pub fn urls(&self) -> Vec<String> {
         self.members.iter().map(|member| format!("{}://{}", self.scheme, member.address)).collect()
+    }
+
+    /// Takes a snapshot of a lone member, as an operator would.
+    pub fn save(&self) -> PathBuf {
+        let file = self.data.path().join("saved");
+        run(Command::new("etcdctl")
+            .args(["--endpoints", &self.urls()[0], "snapshot", "save"])
+            .arg(&file));
+        file
+    }
+
+    /// Stops a lone member, and starts it from a snapshot.
+    pub fn restore(&mut self, snapshot: &Path) {
+        let directory = self.data.path().join("0");
+        self.members[0].kill();
+        std::fs::remove_dir_all(&directory).unwrap();
+        let mut command = Command::new("etcdctl");
+        command.args([
+            "snapshot",
+            "restore",
+            "--name=m0",
+            "--initial-cluster=m0=http://127.0.0.1:1",
+        ]);
+        command.arg("--initial-advertise-peer-urls=http://127.0.0.1:1");
+        run(command.arg(snapshot).arg("--data-dir").arg(directory));
+        self.members[0].restart();
     }
 
     /// The sum of a member's series whose lines contain all these words.
@@ -71,4 +98,9 @@ impl Etcd {
         }
         panic!("etcd has no leader");
     }
+}
+
+fn run(command: &mut Command) {
+    let output = command.output().unwrap();
+    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
 }

@@ -29,6 +29,9 @@ pub struct ClusterConfig {
     pub etcd_user: Option<String>,
     /// A file that holds the password of `etcd_user`.
     pub etcd_password_file: Option<PathBuf>,
+    /// etcd's `--quota-backend-bytes`. Once two thirds are in use, new items are refused. etcd
+    /// tells it itself from version 3.6 on.
+    pub etcd_quota_bytes: Option<u64>,
     /// How long a daemon may be silent before others take its pools.
     pub lease_seconds: u32,
     /// Where the other daemons reach this one, as `HOST:PORT`; by default where it listens.
@@ -50,6 +53,7 @@ impl Default for ClusterConfig {
             etcd_client_key: None,
             etcd_user: None,
             etcd_password_file: None,
+            etcd_quota_bytes: None,
             lease_seconds: 10,
             advertise: None,
             name: None,
@@ -97,7 +101,7 @@ impl ClusterConfig {
         }
     }
 
-    pub(crate) fn member(&self, listening: SocketAddr) -> Result<Member, String> {
+    pub(crate) fn member(&self, listening: SocketAddr, format_max: u32) -> Result<Member, String> {
         let own = || (!listening.ip().is_unspecified()).then(|| listening.to_string());
         let address = self.advertise.clone().or_else(own).ok_or_else(|| {
             format!(
@@ -105,11 +109,12 @@ impl ClusterConfig {
             )
         })?;
         let name = self.name.clone().unwrap_or_else(|| address.clone());
-        Ok(Member { name, address, version: env!("CARGO_PKG_VERSION").to_owned() })
+        let version = env!("CARGO_PKG_VERSION").to_owned();
+        Ok(Member { name, address, version, format_max, ..Member::default() })
     }
 
     #[cfg(feature = "etcd")]
-    pub(crate) async fn connect(&self) -> Result<Arc<dyn SharedStore>, String> {
+    pub(crate) async fn connect(&self, format_max: u32) -> Result<Arc<dyn SharedStore>, String> {
         use crate::store::etcd::{EtcdStore, Settings};
 
         self.validate()?;
@@ -120,12 +125,14 @@ impl ClusterConfig {
             ca_cert: self.etcd_ca_cert.clone(),
             identity: self.etcd_client_cert.clone().zip(self.etcd_client_key.clone()),
             user: self.etcd_user.clone().zip(self.etcd_password_file.clone()),
+            quota_bytes: self.etcd_quota_bytes,
+            format_max,
         };
         Ok(Arc::new(EtcdStore::connect(settings).await.map_err(|error| error.to_string())?))
     }
 
     #[cfg(not(feature = "etcd"))]
-    pub(crate) async fn connect(&self) -> Result<Arc<dyn SharedStore>, String> {
+    pub(crate) async fn connect(&self, _: u32) -> Result<Arc<dyn SharedStore>, String> {
         Err("this packd was built without etcd: build it with `--features etcd`".to_owned())
     }
 }

@@ -19,6 +19,7 @@ pub use pools::PoolOverrides;
 
 use super::{DEFAULT_POOL, check_pool_name};
 use crate::pool::PoolConfig;
+use crate::store::{FORMAT, FORMAT_FIRST};
 
 /// The settings of a daemon. `config/packd.toml` explains each.
 #[derive(Clone, Debug, Deserialize)]
@@ -33,6 +34,9 @@ pub struct Config {
     pub data_dir: Option<PathBuf>,
     /// Store nothing.
     pub memory: bool,
+    /// The newest format to store in. With 1, the data stays readable for the first release, and
+    /// pools refuse the features that came after it.
+    pub store_format: u32,
     /// How long a shutdown waits for clients to take their answers.
     pub shutdown_seconds: f64,
     /// How the `packd` binary logs. A program that embeds the daemon sets up `tracing` itself.
@@ -58,6 +62,7 @@ impl Default for Config {
             http: "127.0.0.1:7071".to_owned(),
             data_dir: None,
             memory: false,
+            store_format: FORMAT,
             shutdown_seconds: 10.0,
             log: LogConfig::default(),
             access: AccessConfig::default(),
@@ -198,6 +203,12 @@ impl Config {
         }
         if self.cluster.is_on() && (self.memory || self.data_dir.is_some()) {
             return Err(ConfigError("cluster.etcd excludes memory and data_dir".to_owned()));
+        }
+        if !(FORMAT_FIRST..=FORMAT).contains(&self.store_format) {
+            let format = self.store_format;
+            return Err(ConfigError(format!(
+                "store_format is {format}; it must be from {FORMAT_FIRST} to {FORMAT}"
+            )));
         }
         self.cluster.validate().map_err(ConfigError)?;
         self.players.validate().map_err(ConfigError)?;

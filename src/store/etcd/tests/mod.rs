@@ -1,22 +1,30 @@
 //! The store against a real etcd.
 
+mod operations;
+
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::time::Duration;
 
 use etcd_client::{AlarmAction, AlarmOptions, AlarmType, ConnectOptions, GetOptions, Permission};
-use test_support::{Authority, Etcd};
+use test_support::{Authority, Direction, Etcd, Relay};
 use tokio::io::{AsyncReadExt, AsyncWriteExt};
 use tokio::net::{TcpListener, TcpStream};
 use tokio::runtime::Runtime;
 
 use super::*;
 use crate::client::link::Credentials;
-use crate::store::Batch;
 use crate::store::conformance::{Subject, batch, chunks, conformance_suite};
+use crate::store::{Batch, FORMAT, Member};
 
 fn settings(endpoints: Vec<String>) -> Settings {
     let lease_time = Duration::from_secs(60);
-    Settings { endpoints, prefix: "/packd".to_owned(), lease_time, ..Settings::default() }
+    Settings {
+        endpoints,
+        prefix: "/packd".to_owned(),
+        lease_time,
+        format_max: FORMAT,
+        ..Settings::default()
+    }
 }
 
 async fn connect(etcd: &Etcd) -> EtcdStore {
@@ -91,7 +99,7 @@ async fn large_writes_are_split_and_old_entries_deleted() {
     assert!(read.batches.is_empty() && read.earlier.len() > 300);
     assert!(read.earlier.last() == Some(&*batch(1000, 1, 3000)));
     read.journal.delete().await.unwrap();
-    assert_eq!(stored_bytes(&etcd).await, 0);
+    assert_eq!(stored_bytes(&etcd).await, "00000000000000001000".len());
 }
 
 #[tokio::test]
@@ -208,9 +216,20 @@ async fn damage_and_newer_formats_are_reported() {
         client.put(entry.key(), entry.value(), None).await.unwrap();
     }
     assert_eq!(store.open("a").await.unwrap().batches.len(), 3);
-    client.put("/packd/format", "2", None).await.unwrap();
+    client.put("/packd/format", "3", None).await.unwrap();
     let refused = EtcdStore::connect(settings(etcd.urls())).await.err();
-    assert_eq!(refused, Some(StoreError::NewerFormat { found: 2, supported: 1 }));
+    assert_eq!(refused, Some(StoreError::NewerFormat { found: 3, supported: 2 }));
+}
+
+async fn enable_auth(root: &mut etcd_client::Client) {
+    for name in ["root", "packd"] {
+        root.user_add(name, "sesame", None).await.unwrap();
+        root.role_add(name).await.unwrap();
+        root.user_grant_role(name, name).await.unwrap();
+    }
+    let permission = Permission::read_write("/packd/").with_prefix();
+    root.role_grant_permission("packd", permission).await.unwrap();
+    root.auth_enable().await.unwrap();
 }
 
 #[tokio::test]
@@ -232,15 +251,7 @@ async fn tls_and_a_password_work_and_outlast_a_restart_of_etcd() {
     };
     let options = Some(ConnectOptions::new().with_tls(credentials.tls()));
     let mut root = etcd_client::Client::connect(etcd.urls(), options).await.unwrap();
-    for name in ["root", "packd"] {
-        root.user_add(name, "sesame", None).await.unwrap();
-        root.role_add(name).await.unwrap();
-        root.user_grant_role(name, name).await.unwrap();
-    }
-    root.role_grant_permission("packd", Permission::read_write("/packd/").with_prefix())
-        .await
-        .unwrap();
-    root.auth_enable().await.unwrap();
+    enable_auth(&mut root).await;
 
     let mut settings = settings(etcd.urls());
     settings.ca_cert = Some(file("ca.pem"));
@@ -251,9 +262,10 @@ async fn tls_and_a_password_work_and_outlast_a_restart_of_etcd() {
     assert!(refused.contains("authentication failed") && !refused.contains("wrong"), "{refused}");
     std::fs::write(file("password"), "sesame\n").unwrap();
     let store = EtcdStore::connect(settings).await.unwrap();
-    let changed = store.watch_roster().await.unwrap();
+    let mut changes = store.roster_changes();
+    changes.changed().await.unwrap();
     let journal = store.create("a", 0, chunks(&[1])).await.unwrap();
-    changed.await.unwrap();
+    changes.changed().await.unwrap();
     etcd.members[0].restart();
     journal.append(batch(1, 1, 10)).await.unwrap();
     assert_eq!(store.open("a").await.unwrap().batches.len(), 1);
