@@ -1,16 +1,26 @@
 //! Three daemons and three etcd members under load, through one fault after another.
 //!
-//! `PACKD_TEST_FAULTS=100` runs more than one of each.
+//! `PACKD_TEST_FAULTS=100` runs more than one of each, and then also demands that a cut link stops
+//! the service for no more than two lease times. `PACKD_TEST_LEASE_SECONDS` suits that to a busy
+//! machine.
 
 use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
+use test_support::Direction::{self, Replies, Requests};
 use tokio::time::sleep;
 
 use super::load::Load;
 use super::*;
 
 const POOLS: [&str; 3] = ["a", "b", "c"];
-const LEASE_SECONDS: u64 = 3;
+
+fn setting(name: &str) -> Option<u64> {
+    std::env::var(format!("PACKD_TEST_{name}")).ok().map(|text| text.parse().unwrap())
+}
+
+fn lease_time() -> Duration {
+    Duration::from_secs(setting("LEASE_SECONDS").unwrap_or(3))
+}
 
 #[derive(Clone, Copy, Debug)]
 enum Fault {
@@ -19,6 +29,15 @@ enum Fault {
     KillEtcdLeader,
     LoseQuorum,
     RollingRestart,
+}
+
+/// What a pool's owner is cut off from.
+#[derive(Clone, Copy, Debug)]
+enum Cut {
+    Etcd,
+    TwoEtcdMembers,
+    Peers,
+    Everything,
 }
 
 async fn progress(loads: &mut [Load]) {
@@ -62,14 +81,12 @@ async fn inflict(fault: Fault, other_way: bool, pool: &str, fleet: &mut Fleet, l
         Fault::LoseQuorum => {
             let lost = [1, 2].map(|step| (leader + step + usize::from(other_way)) % 3);
             lost.iter().for_each(|&member| fleet.etcd.members[member].kill());
-            sleep(Duration::from_secs(LEASE_SECONDS + 3)).await;
+            sleep(lease_time() + Duration::from_secs(3)).await;
             lost.iter().for_each(|&member| fleet.etcd.members[member].restart());
         }
         Fault::RollingRestart => {
             for daemon in 0..3 {
-                fleet.daemons[daemon].signal("TERM");
-                until("a daemon's exit", async || fleet.daemons[daemon].has_ended()).await;
-                assert!(fleet.daemons[daemon].wait());
+                fleet.stop(daemon).await;
                 fleet.daemons[daemon].restart();
                 fleet.settled().await;
             }
@@ -79,16 +96,48 @@ async fn inflict(fault: Fault, other_way: bool, pool: &str, fleet: &mut Fleet, l
     progress(loads).await;
 }
 
-#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
-#[ignore = "needs etcd"]
-async fn no_answer_is_lost_or_contradicted() {
-    use Fault::*;
-    let mut kinds = [KillOwner, PauseOwner, KillEtcdLeader, LoseQuorum, RollingRestart];
-    let count =
-        std::env::var("PACKD_TEST_FAULTS").map_or(kinds.len(), |text| text.parse().unwrap());
+/// Holds back what the links carry, and later delivers it. Gives the time until every pool answered
+/// through each of the other daemons.
+async fn partition(
+    cut: Cut,
+    held: &[Direction],
+    pool: &str,
+    fleet: &Fleet,
+    loads: &mut [Load],
+) -> Duration {
+    let owner = fleet.owner(pool).await;
+    let links = &fleet.links.as_ref().unwrap()[owner];
+    let relays: Vec<_> = match cut {
+        Cut::Etcd => links.to_etcd.iter().collect(),
+        Cut::TwoEtcdMembers => {
+            links.to_etcd.iter().cycle().skip(fleet.etcd.leader()).take(2).collect()
+        }
+        Cut::Peers => vec![&links.from_peers],
+        Cut::Everything => links.to_etcd.iter().chain([&links.from_peers]).collect(),
+    };
+    relays.iter().for_each(|relay| relay.hold(held));
+    let began = Instant::now();
+    let served = [1, 2].into_iter().flat_map(|step| POOLS.map(|pool| ((owner + step) % 3, pool)));
+    let served = served.map(async |(daemon, pool)| {
+        let client = fleet.plain(daemon).connect().await.unwrap();
+        let release = request!(ReleaseRequest { pool: pool, id: "absent" });
+        until("a pool's service", async || client.call(release.clone()).await.is_ok()).await;
+    });
+    futures_util::future::join_all(served).await;
+    let outage = began.elapsed();
+    progress(loads).await;
+    relays.iter().for_each(|relay| relay.hold(&[]));
+    fleet.settled().await;
+    progress(loads).await;
+    outage
+}
+
+async fn start() -> (Fleet, Vec<Load>) {
     // A short journal makes snapshots frequent, so that faults meet them.
-    let settings = format!("lease_seconds = {LEASE_SECONDS}\n[limits]\njournal_bytes_min = 20000");
+    let seconds = lease_time().as_secs();
+    let settings = format!("lease_seconds = {seconds}\n[limits]\njournal_bytes_min = 20000");
     let mut fleet = Fleet::new(3, &format!("{settings}\n{}", declare(&POOLS)));
+    fleet.links = Some(Vec::new());
     fleet.etcd.leader();
     fleet.grow(3).await;
     let mut loads = Vec::new();
@@ -96,17 +145,22 @@ async fn no_answer_is_lost_or_contradicted() {
         loads.push(Load::start(&fleet, pool, seed).await);
     }
     progress(&mut loads).await;
+    (fleet, loads)
+}
 
+/// Each kind once in each round, in a random order, with the round's number and a pool.
+fn schedule<K: Copy>(kinds: &mut [K]) -> Vec<(K, usize, &'static str)> {
     let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
-    for number in 0..count {
-        let (round, began) = (number / kinds.len(), Instant::now());
+    let faults = (0..setting("FAULTS").map_or(kinds.len(), |count| count as usize)).map(|number| {
         if number % kinds.len() == 0 {
             kinds.shuffle(&mut random);
         }
-        let (fault, pool) = (kinds[number % kinds.len()], POOLS[random.random_range(0..3)]);
-        inflict(fault, round % 2 == 1, pool, &mut fleet, &mut loads).await;
-        eprintln!("{}: {fault:?} took {:.1?}", number + 1, began.elapsed());
-    }
+        (kinds[number % kinds.len()], number / kinds.len(), POOLS[random.random_range(0..3)])
+    });
+    faults.collect()
+}
+
+async fn check(fleet: &Fleet, loads: Vec<Load>) {
     for (load, pool) in loads.into_iter().zip(POOLS) {
         let history = load.finish(&fleet.client(0).await).await;
         let (answers, reads) = (history.answers.len(), history.reads.len());
@@ -117,4 +171,38 @@ async fn no_answer_is_lost_or_contradicted() {
         assert!(reads > 0 && !history.listing.is_empty());
         assert_eq!(history.check(), Ok(()), "pool {pool}");
     }
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+#[ignore = "needs etcd"]
+async fn crashes_lose_and_contradict_no_answer() {
+    use Fault::*;
+    let (mut fleet, mut loads) = start().await;
+    let mut kinds = [KillOwner, PauseOwner, KillEtcdLeader, LoseQuorum, RollingRestart];
+    for (fault, round, pool) in schedule(&mut kinds) {
+        let began = Instant::now();
+        inflict(fault, round % 2 == 1, pool, &mut fleet, &mut loads).await;
+        eprintln!("{fault:?} took {:.1?}", began.elapsed());
+    }
+    check(&fleet, loads).await;
+}
+
+#[tokio::test(flavor = "multi_thread", worker_threads = 2)]
+#[ignore = "needs etcd"]
+async fn partitions_lose_no_answer_and_stop_no_pool_for_long() {
+    let ((fleet, mut loads), mut longest) = (start().await, Duration::ZERO);
+    let directions: [&[_]; 3] = [&[Replies], &[Requests], &[Requests, Replies]];
+    for (cut, round, pool) in
+        schedule(&mut [Cut::Etcd, Cut::TwoEtcdMembers, Cut::Peers, Cut::Everything])
+    {
+        let held = directions[(round + cut as usize) % 3];
+        let outage = partition(cut, held, pool, &fleet, &mut loads).await;
+        eprintln!(
+            "{cut:?} {held:?}: served after {:.2} lease times",
+            outage.div_duration_f64(lease_time())
+        );
+        longest = longest.max(outage);
+    }
+    check(&fleet, loads).await;
+    assert!(setting("FAULTS").is_none() || longest <= 2 * lease_time(), "{longest:?}");
 }

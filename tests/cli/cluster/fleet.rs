@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use packd::client::{Builder, Client};
 use packd::proto::{GetClusterRequest, GetClusterResponse, ListPoolsRequest};
 use tempfile::TempDir;
-use test_support::{Etcd, Server, lasting_address};
+use test_support::{Etcd, Relay, Server, lasting_address};
 
 /// Longer than any fault lasts, however busy the machine.
 pub const PATIENCE: Duration = Duration::from_secs(120);
@@ -18,16 +18,37 @@ pub struct Fleet {
     pub http: Vec<String>,
     pub etcd: Etcd,
     pub folder: TempDir,
+    /// The program that new daemons run, and more flags for it.
+    pub command: Vec<String>,
+    /// If present, each new daemon has its links go through relays.
+    pub links: Option<Vec<Links>>,
     /// Adds the credentials that the daemons ask for.
     pub credentials: Box<dyn Fn(Builder) -> Builder + Send + Sync>,
+}
+
+pub struct Links {
+    /// One for each member of etcd.
+    pub to_etcd: Vec<Relay>,
+    /// The way of the other daemons to this one. Clients do not take it.
+    pub from_peers: Relay,
 }
 
 impl Fleet {
     /// Starts etcd, and no daemon yet. `toml` goes on from the config's `[cluster]` table.
     pub fn new(etcd_members: usize, toml: &str) -> Self {
-        let (etcd, folder) = (Etcd::start(etcd_members, &[]), TempDir::new().unwrap());
-        let credentials = Box::new(|builder| builder);
-        let fleet = Self { daemons: Vec::new(), http: Vec::new(), etcd, folder, credentials };
+        Self::on(Etcd::start(etcd_members, &[]), toml)
+    }
+
+    pub fn on(etcd: Etcd, toml: &str) -> Self {
+        let fleet = Self {
+            daemons: Vec::new(),
+            http: Vec::new(),
+            etcd,
+            folder: TempDir::new().unwrap(),
+            command: vec![env!("CARGO_BIN_EXE_packd").to_owned()],
+            links: None,
+            credentials: Box::new(|builder| builder),
+        };
         fleet.configure(toml);
         fleet
     }
@@ -45,26 +66,49 @@ impl Fleet {
         std::fs::write(self.file("packd.toml"), text).unwrap();
     }
 
+    /// Runs a command line against a daemon.
+    pub fn run(&self, daemon: usize, line: &str) -> crate::Ran {
+        let server = ["--server", &self.daemons[daemon].address];
+        crate::packd(&Vec::from_iter(line.split(' ').chain(server)), "")
+    }
+
+    /// Runs `packd cluster` with a command that works on etcd itself.
+    pub fn run_on_etcd(&self, action: &str) -> crate::Ran {
+        let config = self.file("packd.toml").display().to_string();
+        let words = ["cluster"].into_iter().chain(action.split(' '));
+        crate::packd(&Vec::from_iter(words.chain(["--config", &config])), "")
+    }
+
+    /// Starts a daemon with the present `command`, in the place of one that has stopped or as the next.
+    pub fn launch(&mut self, daemon: usize) {
+        let (grpc, http) = (lasting_address(), lasting_address());
+        let log = self.file(&format!("{daemon}.log"));
+        let log = std::fs::File::options().create(true).append(true).open(log).unwrap();
+        let mut command = Command::new(&self.command[0]);
+        command.args(["serve", "--listen", &grpc, "--http", &http, "--name", &daemon.to_string()]);
+        command.args(&self.command[1..]).arg("--config").arg(self.file("packd.toml")).stderr(log);
+        if let Some(links) = &mut self.links {
+            let to_etcd =
+                Vec::from_iter(self.etcd.members.iter().map(|one| Relay::to(&one.address)));
+            let urls = Vec::from_iter(to_etcd.iter().map(|one| format!("http://{}", one.address)));
+            let from_peers = Relay::to(&grpc);
+            command.args(["--etcd", &urls.join(","), "--advertise", &from_peers.address]);
+            links.push(Links { to_etcd, from_peers });
+        }
+        let place = daemon..self.daemons.len().min(daemon + 1);
+        self.daemons.splice(place.clone(), [Server::start(grpc, command)]);
+        self.http.splice(place, [http]);
+    }
+
+    pub async fn stop(&mut self, daemon: usize) {
+        self.daemons[daemon].signal("TERM");
+        super::until("a daemon's exit", async || self.daemons[daemon].has_ended()).await;
+        assert!(self.daemons[daemon].wait());
+    }
+
     /// Starts more daemons, all at once, and waits until the pools are spread over them.
     pub async fn grow(&mut self, count: usize) {
-        for _ in 0..count {
-            let (name, grpc, http) = (self.daemons.len(), lasting_address(), lasting_address());
-            let log = self.file(&format!("{name}.log"));
-            let log = std::fs::File::options().create(true).append(true).open(log).unwrap();
-            let mut command = Command::new(env!("CARGO_BIN_EXE_packd"));
-            command.args([
-                "serve",
-                "--listen",
-                &grpc,
-                "--http",
-                &http,
-                "--name",
-                &name.to_string(),
-            ]);
-            command.arg("--config").arg(self.file("packd.toml")).stderr(log);
-            self.daemons.push(Server::start(grpc, command));
-            self.http.push(http);
-        }
+        (0..count).for_each(|_| self.launch(self.daemons.len()));
         // A daemon tells of the cluster while it is still starting, but lists no pools until it has.
         let began = Instant::now();
         for daemon in self.daemons.len() - count..self.daemons.len() {
@@ -108,7 +152,12 @@ impl Fleet {
                 statuses.extend(self.status(daemon).await.filter(|status| {
                     let loads = || status.members.iter().map(|member| member.pools.len());
                     let is_even = loads().max() <= loads().min().map(|least| least + 1);
-                    is_even && status.members.len() == count && status.unowned_pools.is_empty()
+                    let is_whole =
+                        status.members.iter().all(|one| one.unreached_members.is_empty());
+                    is_even
+                        && is_whole
+                        && status.members.len() == count
+                        && status.unowned_pools.is_empty()
                 }));
             }
             if statuses.len() == count {

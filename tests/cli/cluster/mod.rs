@@ -49,3 +49,16 @@ async fn items(client: &Client, pool: &str) -> std::collections::BTreeMap<String
     }
     items.into_iter().map(|item| (item.spec.unwrap().id, item.bin)).collect()
 }
+
+/// So long that a test which waited for a lease to end would fail.
+const LONG_LEASE: &str = "lease_seconds = 600\n";
+
+async fn fleet(daemons: usize, pools: &[&str]) -> Fleet {
+    let mut fleet = Fleet::new(1, &format!("{LONG_LEASE}{}", declare(pools)));
+    fleet.grow(daemons).await;
+    fleet
+}
+
+fn place(pool: &str, id: &str) -> PlaceRequest {
+    request!(PlaceRequest { pool: pool, item: ItemSpec::new(id, "x", 3) })
+}

@@ -6,25 +6,6 @@ use super::*;
 use crate::daemon::{Daemon, get};
 use test_support::Authority;
 
-/// So long that a test which waited for a lease to end would fail.
-const LONG_LEASE: &str = "lease_seconds = 600\n";
-
-async fn fleet(daemons: usize, pools: &[&str]) -> Fleet {
-    let mut fleet = Fleet::new(1, &format!("{LONG_LEASE}{}", declare(pools)));
-    fleet.grow(daemons).await;
-    fleet
-}
-
-fn place(pool: &str, id: &str) -> PlaceRequest {
-    request!(PlaceRequest { pool: pool, item: ItemSpec::new(id, "x", 3) })
-}
-
-async fn stop(fleet: &mut Fleet, daemon: usize) {
-    fleet.daemons[daemon].signal("TERM");
-    until("a daemon's exit", async || fleet.daemons[daemon].has_ended()).await;
-    assert!(fleet.daemons[daemon].wait());
-}
-
 #[tokio::test]
 #[ignore = "needs etcd"]
 async fn any_daemon_serves_any_pool_to_a_stock_client() {
@@ -45,10 +26,7 @@ async fn any_daemon_serves_any_pool_to_a_stock_client() {
     }
     assert_eq!(responses.message().await.unwrap(), None);
 
-    let run = |daemon: usize, line: &str| {
-        let server = ["--server", &fleet.daemons[daemon].address];
-        crate::packd(&Vec::from_iter(line.split(' ').chain(server)), "")
-    };
+    let run = |daemon, line| fleet.run(daemon, line);
     for daemon in 0..3 {
         let listed =
             fleet.plain(daemon).connect().await.unwrap().call(ListPoolsRequest::default()).await;
@@ -149,7 +127,7 @@ async fn watches_leases_and_moves_in_flight_survive_a_handover() {
         let item = request!(ItemSpec { id: id, size: 10u64, ttl_seconds: seconds });
         client.call(request!(PlaceRequest { pool: "a", item: item })).await.unwrap();
     }
-    stop(&mut fleet, owner).await;
+    fleet.stop(owner).await;
 
     let Move { id, to_bin, .. } = &plan.moves[0];
     client.call(request!(ConfirmMoveRequest { pool: "a", id: id, to_bin: to_bin })).await.unwrap();
@@ -185,7 +163,7 @@ async fn a_changed_declaration_is_applied_once_and_a_failover_reverts_nothing() 
     for (setting, expected) in [("", 77), ("items_max = 88", 88)] {
         fleet.configure(&format!("{LONG_LEASE}{}{setting}", declare(&["a"])));
         for daemon in 0..2 {
-            stop(&mut fleet, daemon).await;
+            fleet.stop(daemon).await;
             fleet.daemons[daemon].restart();
             fleet.settled().await;
         }
