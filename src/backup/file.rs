@@ -1,13 +1,15 @@
 //! The backup file.
 //!
-//! It is the line `packd backup format 1`, then frames. A frame is a kind (1 byte), a length (4), that
-//! many bytes, and the CRC-32 (4) of the file so far without its checksums, so a frame that is lost or
-//! out of place fails the next check. Numbers are little-endian. Each pool is a frame `P` with its name,
-//! then a frame `C` for each chunk of its snapshot. An empty frame `E` ends the file.
+//! It is the line `packd backup format N`, which names the format of its snapshots, then frames. A
+//! frame is a kind (1 byte), a length (4), that many bytes, and the CRC-32 (4) of the file so far
+//! without its checksums, so a frame that is lost or out of place fails the next check. Numbers are
+//! little-endian. Each pool is a frame `P` with its name, then a frame `C` for each chunk of its
+//! snapshot. An empty frame `E` ends the file.
 
 use std::io::{self, BufRead, Read};
 
-const FORMAT: u32 = 1;
+use crate::store::{FORMAT, FORMAT_FIRST};
+
 const PREFIX: &str = "packd backup format ";
 const POOL: u8 = b'P';
 const CHUNK: u8 = b'C';
@@ -31,8 +33,8 @@ pub(crate) enum BackupError {
 pub(crate) struct Writer(crc32fast::Hasher);
 
 impl Writer {
-    pub fn start() -> (Self, Vec<u8>) {
-        let (mut checksum, line) = (crc32fast::Hasher::new(), format!("{PREFIX}{FORMAT}\n"));
+    pub fn start(format: u32) -> (Self, Vec<u8>) {
+        let (mut checksum, line) = (crc32fast::Hasher::new(), format!("{PREFIX}{format}\n"));
         checksum.update(line.as_bytes());
         (Self(checksum), line.into_bytes())
     }
@@ -61,6 +63,8 @@ impl Writer {
 #[derive(Debug, PartialEq)]
 pub(crate) struct SavedPool {
     pub name: String,
+    /// Its chunks are in this format, or in an older one.
+    pub format: u32,
     pub chunks: Vec<Vec<u8>>,
 }
 
@@ -77,7 +81,7 @@ pub(crate) fn read(input: impl BufRead) -> Result<Vec<SavedPool>, BackupError> {
                 if pools.last().is_some_and(|last| last.name >= name) {
                     return Err(damaged("the pools are not in the order of their names"));
                 }
-                pools.push(SavedPool { name, chunks: Vec::new() });
+                pools.push(SavedPool { name, format: frames.format, chunks: Vec::new() });
             }
             (CHUNK, chunk) => {
                 pools.last_mut().ok_or(damaged("a chunk has no pool"))?.chunks.push(chunk);
@@ -91,6 +95,7 @@ pub(crate) fn read(input: impl BufRead) -> Result<Vec<SavedPool>, BackupError> {
 
 struct Frames<R> {
     input: R,
+    format: u32,
     offset: u64,
     checksum: crc32fast::Hasher,
 }
@@ -102,7 +107,9 @@ impl<R: BufRead> Frames<R> {
         checksum.update(&line);
         let number = |text: &str| text.strip_prefix(PREFIX)?.trim().parse().ok();
         match str::from_utf8(&line).ok().and_then(number) {
-            Some(FORMAT) => Ok(Self { input, offset: line.len() as u64, checksum }),
+            Some(format @ FORMAT_FIRST..=FORMAT) => {
+                Ok(Self { input, format, offset: line.len() as u64, checksum })
+            }
             Some(newer) if newer > FORMAT => Err(BackupError::NewerFormat(newer)),
             _ => Err(BackupError::NotABackup),
         }
@@ -135,15 +142,16 @@ mod tests {
     use super::*;
 
     fn pieces() -> Vec<Vec<u8>> {
-        let (mut writer, line) = Writer::start();
+        let (mut writer, line) = Writer::start(2);
         let (a, one, two) = (writer.pool("a"), writer.chunk(b"one"), writer.chunk(b"two"));
         vec![line, a, one, two, writer.pool("b"), writer.chunk(b""), writer.end()]
     }
 
     #[test]
     fn what_is_written_is_read() {
-        let a = SavedPool { name: "a".into(), chunks: vec![b"one".into(), b"two".into()] };
-        let b = SavedPool { name: "b".into(), chunks: vec![vec![]] };
+        let a =
+            SavedPool { name: "a".into(), format: 2, chunks: vec![b"one".into(), b"two".into()] };
+        let b = SavedPool { name: "b".into(), format: 2, chunks: vec![vec![]] };
         assert_eq!(read(&pieces().concat()[..]).unwrap(), [a, b]);
     }
 
@@ -168,6 +176,6 @@ mod tests {
 
     #[test]
     fn a_newer_format_is_named() {
-        assert!(matches!(read(&b"packd backup format 2\n"[..]), Err(BackupError::NewerFormat(2))));
+        assert!(matches!(read(&b"packd backup format 3\n"[..]), Err(BackupError::NewerFormat(3))));
     }
 }

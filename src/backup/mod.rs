@@ -1,11 +1,12 @@
 //! Backups, and stored pools while no daemon runs them: checking, saving and restoring them.
 
 pub(crate) mod file;
+pub(crate) mod older;
 
 use std::path::Path;
 
 use crate::pool::{Damage, Pool, Recovery, Stats};
-use crate::store::{Batch, EmbeddedStore, Store, StoreError, check_pool_name};
+use crate::store::{Batch, EmbeddedStore, FORMAT, Store, StoreError, check_pool_name};
 use file::SavedPool;
 
 /// A pool's name, with its statistics if it can be rebuilt, or else what is wrong.
@@ -39,7 +40,7 @@ pub(crate) fn save_directory(path: &Path) -> Result<Vec<SavedPool>, StoreError> 
         let pool = rebuild(&snapshot.chunks, &batches);
         let pool =
             pool.map_err(|damage| StoreError::Damaged(format!("pool {name:?}: {damage}")))?;
-        Ok(SavedPool { name, chunks: pool.view().into_chunks().collect() })
+        Ok(SavedPool { name, format: FORMAT, chunks: pool.view().into_chunks().collect() })
     });
     saved?.into_iter().collect()
 }
@@ -57,7 +58,7 @@ pub(crate) async fn restore(
     if let Some((taken, _)) = pools.iter().find(|(pool, _)| stored.contains(&pool.name)) {
         return Err(StoreError::AlreadyExists(taken.name.clone()));
     }
-    for (SavedPool { name, chunks }, revision) in pools {
+    for (SavedPool { name, chunks, .. }, revision) in pools {
         store.create(&name, revision, Box::new(chunks.into_iter())).await?;
     }
     Ok(())

@@ -1,18 +1,19 @@
-//! `packd cluster`: looking at a cluster, and bringing pools into one.
+//! `packd cluster`: looking at a cluster, bringing pools into one, and looking after its etcd.
 
 use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use anyhow::{Context, Result, anyhow, ensure};
+use anyhow::{Context, Result, anyhow, bail, ensure};
 use indicatif::HumanBytes;
 
-use super::text::count;
+use super::data::Downgrade;
+use super::text::{count, escape, joined};
 use super::{UsageError, remote};
 use crate::backup;
 use crate::backup::file::SavedPool;
 use crate::daemon::Config;
-use crate::store::{SharedStore, Store};
+use crate::store::{FORMAT, FORMAT_FIRST, SharedStore, Store};
 
 #[derive(clap::Subcommand)]
 pub(super) enum Action {
@@ -22,6 +23,13 @@ pub(super) enum Action {
     Import(Import),
     /// Compact and defragment all of etcd, and make it take writes again after it was full
     Reclaim(Etcd),
+    /// Rewrite the pools of a stopped cluster, so that packd 0.1 can read them
+    Downgrade {
+        #[command(flatten)]
+        etcd: Etcd,
+        #[command(flatten)]
+        downgrade: Downgrade,
+    },
 }
 
 #[derive(clap::Args)]
@@ -51,6 +59,7 @@ pub(super) fn run(action: Action) -> Result<()> {
             Action::Status(arguments) => remote::cluster::status(arguments).await,
             Action::Import(arguments) => import(arguments).await,
             Action::Reclaim(etcd) => reclaim(etcd).await,
+            Action::Downgrade { etcd, downgrade } => lower_format(etcd, downgrade).await,
         }
     })
 }
@@ -70,12 +79,25 @@ impl Etcd {
     }
 }
 
-async fn connect(config: &Config) -> Result<Arc<dyn SharedStore>> {
-    config.cluster.connect(config.store_format).await.map_err(|cause| anyhow!(cause))
+async fn connect(config: &Config, format_max: u32) -> Result<Arc<dyn SharedStore>> {
+    config.cluster.connect(format_max).await.map_err(|cause| anyhow!(cause))
+}
+
+async fn lower_format(etcd: Etcd, downgrade: Downgrade) -> Result<()> {
+    let store = connect(&etcd.config()?, FORMAT).await?;
+    let members = store.roster().await?.members;
+    if store.format() > FORMAT_FIRST && !members.is_empty() {
+        let _ = store.close().await;
+        let names = escape(&joined(members.values().map(|member| &member.name)));
+        bail!(
+            "stop every daemon first; these are running, or their leases have not ended: {names}"
+        );
+    }
+    downgrade.run(&*store).await
 }
 
 async fn reclaim(etcd: Etcd) -> Result<()> {
-    let store = connect(&etcd.config()?).await?;
+    let store = connect(&etcd.config()?, FORMAT).await?;
     let sizes = store.reclaim().await;
     let _ = store.close().await;
     let (before, after) = sizes.context("cannot reclaim room in etcd")?;
@@ -93,7 +115,7 @@ async fn import(Import { source, etcd, pools: wanted }: Import) -> Result<()> {
     let (pools, listed) = super::data::choose(pools, &wanted)?;
     let number = count(pools.len(), "pool");
 
-    let store = connect(&config).await?;
+    let store = connect(&config, config.store_format).await?;
     let copied = copy(&*store, pools).await;
     // This command owns the pools until now, so that no daemon changes them before they are checked.
     let closed = store.close().await;
@@ -106,6 +128,9 @@ async fn import(Import { source, etcd, pools: wanted }: Import) -> Result<()> {
 }
 
 async fn copy(store: &dyn Store, pools: Vec<(SavedPool, u64)>) -> Result<()> {
+    let fit =
+        |(pool, revision)| backup::older::fit(pool, store.format()).map(|pool| (pool, revision));
+    let pools = pools.into_iter().map(fit).collect::<Result<Vec<_>, _>>()?;
     let checksum =
         |chunks: &[Vec<u8>]| chunks.iter().map(|chunk| crc32fast::hash(chunk)).collect::<Vec<_>>();
     let expected: Vec<_> =

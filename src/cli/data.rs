@@ -4,7 +4,7 @@ use std::fs::{self, File};
 use std::io::{self, BufReader, IsTerminal, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, anyhow, bail};
 use clap::Subcommand;
 use indicatif::HumanBytes;
 
@@ -12,10 +12,11 @@ use super::UsageError;
 use super::credentials::Credentials;
 use super::text::{count, escape, joined, row, table};
 use crate::backup::file::{self, SavedPool};
+use crate::backup::older::{self, DowngradeError, Losses};
 use crate::backup::{self, Finding};
 use crate::client::Backup;
 use crate::daemon::Config;
-use crate::store::{EmbeddedStore, Store};
+use crate::store::{EmbeddedStore, FORMAT_FIRST, Store};
 
 #[derive(Subcommand)]
 pub(super) enum Action {
@@ -50,6 +51,43 @@ pub(super) enum Action {
         #[arg(env = "PACKD_DATA_DIR")]
         path: Option<PathBuf>,
     },
+    /// Rewrite a data directory that no daemon is using, so that packd 0.1 can read it
+    Downgrade {
+        /// The directory [default: that of `packd serve`]
+        #[arg(value_name = "DIR", env = "PACKD_DATA_DIR")]
+        path: Option<PathBuf>,
+        #[command(flatten)]
+        downgrade: Downgrade,
+    },
+}
+
+#[derive(clap::Args)]
+pub(super) struct Downgrade {
+    /// Drop the labels, URLs and settings that packd 0.1 does not know, if any are in use
+    #[arg(long)]
+    drop_features: bool,
+}
+
+impl Downgrade {
+    /// Closes the store, whatever the outcome.
+    pub(super) async fn run(self, store: &dyn Store) -> Result<()> {
+        let lowered = match store.format() {
+            FORMAT_FIRST => Ok(Losses::new()),
+            _ => older::downgrade(store, self.drop_features).await,
+        };
+        let closed = store.close().await;
+        let losses = lowered.map_err(|error| match error {
+            DowngradeError::WouldLose { .. } => {
+                anyhow!("{error}\nNothing was changed. Give --drop-features to go on without them.")
+            }
+            other => anyhow!(other).context("the downgrade is not finished"),
+        })?;
+        closed?;
+        if !losses.is_empty() {
+            writeln!(io::stdout(), "Dropped:\n{}", older::describe(&losses))?;
+        }
+        Ok(writeln!(io::stdout(), "The data is in store format {FORMAT_FIRST}.")?)
+    }
 }
 
 pub(super) fn run(action: Action) -> Result<()> {
@@ -65,6 +103,11 @@ pub(super) fn run(action: Action) -> Result<()> {
             runtime.block_on(restore(&file, &or_usual(data_dir)?, &pools))
         }
         Action::Check { path } => check(&or_usual(path)?),
+        Action::Downgrade { path, downgrade } => {
+            let path = or_usual(path)?;
+            let store = EmbeddedStore::open(&path, EmbeddedStore::format_of(&path)?)?;
+            runtime.block_on(downgrade.run(&store))
+        }
     }
 }
 
@@ -127,7 +170,9 @@ pub(super) fn read(path: &Path) -> Result<Vec<SavedPool>> {
 
 async fn restore(file: &Path, directory: &Path, wanted: &[String]) -> Result<()> {
     let (pools, listed) = choose(read(file)?, wanted)?;
-    let (store, number) = (EmbeddedStore::open(directory)?, count(pools.len(), "pool"));
+    let format = pools.iter().map(|(pool, _)| pool.format).fold(FORMAT_FIRST, u32::max);
+    let (store, number) =
+        (EmbeddedStore::open_at_least(directory, format)?, count(pools.len(), "pool"));
     let restored = backup::restore(&store, pools).await;
     restored.with_context(|| format!("cannot restore into {}", directory.display()))?;
     store.close().await?;

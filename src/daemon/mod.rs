@@ -74,8 +74,7 @@ impl Daemon {
             let directory = config.data_directory()?;
             tracing::info!(?directory, "opening the data directory");
             let opened =
-                tokio::task::spawn_blocking(move || EmbeddedStore::open_as(&directory, format))
-                    .await;
+                tokio::task::spawn_blocking(move || EmbeddedStore::open(&directory, format)).await;
             let opened = opened.map_err(|error| DaemonError::Store(error.to_string()))?;
             Arc::new(opened.map_err(|error| DaemonError::Store(error.to_string()))?)
         };

@@ -6,11 +6,12 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
 use tokio::task::{Id, JoinSet};
-use tokio::time::sleep;
+use tokio::time::{Instant, sleep, sleep_until};
 
 use super::Cluster;
 use super::declared::Declared;
 use super::steps::{self, Me, Step};
+use super::upgrade::Upgrade;
 use crate::daemon::base::config::Config;
 use crate::daemon::base::{DaemonError, Error, Kind};
 use crate::daemon::runtime::Registry;
@@ -64,8 +65,10 @@ impl Keeper {
         let cluster = Arc::clone(&self.worker.cluster);
         let (mut leases, mut rosters) = (cluster.lease.clone(), cluster.roster.subscribe());
         let mut shortage = cluster.store.shortage();
-        let mut known = leases.borrow().clone();
+        let (mut known, mut upgrade) = (leases.borrow().clone(), Upgrade::default());
         loop {
+            let now = Instant::now();
+            let upgrade_at = upgrade.due(&cluster.roster(), cluster.lease_time, now);
             let lease = leases.borrow_and_update().clone();
             if known.doubt.is_none() && lease != known {
                 self.lapse(&lease).await;
@@ -74,13 +77,14 @@ impl Keeper {
                 if lease != known {
                     tracing::info!("the daemon has a lease in etcd again");
                 }
-                self.begin_steps(lease.id);
+                self.begin_steps(lease.id, upgrade_at.is_some_and(|due| due <= now));
             }
             known = lease;
             tokio::select! {
                 Ok(()) = leases.changed() => {}
                 Ok(()) = shortage.changed() => {}
                 _ = rosters.changed() => {}
+                () = sleep_until(upgrade_at.unwrap_or(now)), if upgrade_at > Some(now) => {}
                 Some(ended) = self.steps.join_next_with_id() => {
                     self.busy.remove(&ended.map_or_else(|error| error.id(), |(id, ())| id));
                 }
@@ -103,13 +107,13 @@ impl Keeper {
         cluster.roster.send_modify(|_| ());
     }
 
-    fn begin_steps(&mut self, me: MemberId) {
+    fn begin_steps(&mut self, me: MemberId, may_raise_format: bool) {
         let Worker { cluster, registry, .. } = &*self.worker;
         let roster = cluster.roster();
         let is_mine = |owner: &Option<MemberId>| owner.map_or(cluster.is_full(), |id| id == me);
         cluster.faults().retain(|pool, _| roster.pools.get(pool).is_some_and(is_mine));
         let running = registry.all().iter().map(|pool| pool.name.clone()).collect();
-        let me = Me { id: me, member: cluster.entry(), running };
+        let me = Me { id: me, member: cluster.entry(), running, may_raise_format };
         let next = if cluster.is_full() { steps::next_while_full } else { steps::next };
         let mut steps = next(&roster, &me);
         // Pools that cannot be read must not keep the others waiting.

@@ -8,6 +8,7 @@ mod peer;
 mod spread;
 mod status;
 mod steps;
+mod upgrade;
 pub(crate) mod upstream;
 
 use std::collections::HashMap;

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use super::spread;
-use crate::store::{FORMAT, Member, MemberId, Roster};
+use crate::store::{Member, MemberId, Roster};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) enum Step {
@@ -33,13 +33,13 @@ pub(super) struct Me {
     pub id: MemberId,
     pub member: Member,
     pub running: BTreeSet<String>,
+    pub may_raise_format: bool,
 }
 
 pub(super) fn next(roster: &Roster, me: &Me) -> Vec<Step> {
     let Some(listed) = roster.members.get(&me.id) else { return vec![Step::Join] };
-    let all_can = roster.members.values().all(|member| member.format_max >= FORMAT);
     let mut steps = Vec::from_iter((*listed != me.member).then_some(Step::Join));
-    steps.extend((roster.format < FORMAT && all_can).then_some(Step::RaiseFormat));
+    steps.extend(me.may_raise_format.then_some(Step::RaiseFormat));
     steps.extend(roster.outdated.keys().map(|&id| Step::Expel(id)));
     let assigned = spread::assign(roster);
     steps.extend(roster.pools.iter().filter_map(|(pool, &owner)| {

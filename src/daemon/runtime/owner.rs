@@ -17,7 +17,7 @@ use super::Context;
 use super::handle::{Command, Condition, Finish, PoolHandle, Published};
 use super::history::{BATCH_OVERHEAD_BYTES, History};
 use crate::daemon::base::Error;
-use crate::pool::{EventBatch, Pool, PoolConfig, Recovery, Stats};
+use crate::pool::{EventBatch, Format, Pool, PoolConfig, Recovery, Stats};
 use crate::store::{Batch, Journal, Pending, Recovered, StoreError};
 
 /// How many batches may await the store.
@@ -46,7 +46,8 @@ impl Loaded {
         name: &str,
         config: PoolConfig,
     ) -> Result<(Self, Published), Error> {
-        let pool = Pool::new(config)?;
+        let mut pool = Pool::new(config)?;
+        pool.set_format(Format::numbered(context.store.format()))?;
         let journal = context.store.create(name, 0, Box::new(pool.view().into_chunks())).await?;
         let history = History::new(0, context.limits.watch_history_bytes);
         Ok(Self::with_published(pool, journal, 0, history))
@@ -56,20 +57,22 @@ impl Loaded {
         let Recovered { earlier, snapshot, batches, journal } = context.store.open(name).await?;
         let mut history = History::new(snapshot.revision, context.limits.watch_history_bytes);
         earlier.into_iter().for_each(|batch| history.push(Arc::new(batch)));
+        let format = Format::numbered(context.store.format());
         let rebuild = move || {
-            let mut recovery = Recovery::from_snapshot(snapshot.chunks)?;
+            let lost = |damage: crate::pool::Damage| Error::data_loss(damage.to_string());
+            let mut recovery = Recovery::from_snapshot(snapshot.chunks).map_err(lost)?;
             let mut journal_bytes = 0;
             for batch in batches {
-                recovery.replay(batch.first_revision, &batch.bytes)?;
+                recovery.replay(batch.first_revision, &batch.bytes).map_err(lost)?;
                 journal_bytes += batch.bytes.len() + BATCH_OVERHEAD_BYTES;
                 history.push(Arc::new(batch));
             }
-            Ok(Self::with_published(recovery.finish(), journal, journal_bytes, history))
+            let mut pool = recovery.finish();
+            pool.set_format(format)?;
+            Ok::<_, Error>(Self::with_published(pool, journal, journal_bytes, history))
         };
         let rebuilt = tokio::task::spawn_blocking(rebuild).await;
-        let rebuilt =
-            rebuilt.map_err(|error| Error::internal(format!("recovery failed: {error}")))?;
-        rebuilt.map_err(|damage: crate::pool::Damage| Error::data_loss(damage.to_string()))
+        rebuilt.map_err(|error| Error::internal(format!("recovery failed: {error}")))?
     }
 
     fn with_published(
@@ -221,6 +224,8 @@ impl<'a> Owner<'a> {
     /// Runs the commands and starts writing their events. Requests to delete are handed back.
     fn decide(&mut self, commands: impl Iterator<Item = Command>) -> Vec<Deletion> {
         let (now, Loaded { pool, journal, journal_bytes }) = (Instant::now(), &mut self.loaded);
+        // The format only ever rises under a running daemon, which cannot fail.
+        let _ = pool.set_format(Format::numbered(self.context.store.format()));
         pool.advance((now - self.began).as_millis() as u64);
         let (mut finishes, mut deletions) = (Vec::new(), Vec::new());
         for command in commands {
@@ -242,8 +247,9 @@ impl<'a> Owner<'a> {
         // A snapshot costs its own size, so this keeps both the work for each event and the time to
         // recover in proportion to the live state.
         let live_bytes = 40 * (stats.items + stats.classes + 4 * stats.bins) as usize;
-        let snapshot_is_due =
-            *journal_bytes > live_bytes.max(self.context.limits.journal_bytes_min);
+        let snapshot_is_due = *journal_bytes
+            > live_bytes.max(self.context.limits.journal_bytes_min)
+            || journal.wants_snapshot();
         self.writes.push_back(Write {
             stored,
             durable,

@@ -11,6 +11,7 @@ use super::{Call, Responses, pools};
 use crate::backup::file::{self, Writer};
 use crate::daemon::base::{Error, or_default};
 use crate::daemon::cluster::Owner;
+use crate::pool::Format;
 use crate::proto::{BackupRequest, BackupResponse};
 use crate::store::Chunks;
 
@@ -35,8 +36,9 @@ pub(super) async fn backup(
     };
     tracing::info!(pools = pools.len(), "taking a backup");
     let (permit, (sender, receiver)) = (call.service.admit_stream()?, mpsc::channel(2));
+    let format = call.service.context().store.format();
     tokio::spawn(async move {
-        if let Err(error) = (Backup { call, pools }).write(&sender).await {
+        if let Err(error) = (Backup { call, pools, format }).write(&sender).await {
             let _ = sender.send(Err(error)).await;
         }
         drop(permit);
@@ -47,11 +49,13 @@ pub(super) async fn backup(
 struct Backup {
     call: Call,
     pools: BTreeSet<String>,
+    /// That of the store, so that whichever packd can read the store can read the backup.
+    format: u32,
 }
 
 impl Backup {
     async fn write(&self, sender: &mpsc::Sender<Message>) -> Result<(), Error> {
-        let (mut writer, first_line) = Writer::start();
+        let (mut writer, first_line) = Writer::start(self.format);
         send(sender, first_line).await?;
         for pool in &self.pools {
             let Call { service, caller } = &self.call;
@@ -79,7 +83,9 @@ impl Backup {
     async fn snapshot(&self, pool: &str, owner: Owner) -> Result<Chunks, Error> {
         let peer = match owner {
             Owner::Here(pool) => {
-                return Ok(Box::new(pool.call(|pool| pool.view()).await?.into_chunks()));
+                let view = pool.call(|pool| pool.view()).await?;
+                check_format(view.format() <= Format::numbered(self.format))?;
+                return Ok(Box::new(view.into_chunks()));
             }
             Owner::Peer(peer) => peer,
         };
@@ -91,8 +97,15 @@ impl Backup {
         }
         let saved =
             file::read(whole.as_slice()).map_err(|error| Error::internal(error.to_string()))?;
+        check_format(saved.iter().all(|pool| pool.format <= self.format))?;
         Ok(Box::new(saved.into_iter().flat_map(|pool| pool.chunks)))
     }
+}
+
+fn check_format(is_as_announced: bool) -> Result<(), Error> {
+    let upgraded =
+        || Error::unavailable("the cluster was upgraded during the backup: take it again");
+    is_as_announced.then_some(()).ok_or_else(upgraded)
 }
 
 async fn send(sender: &mpsc::Sender<Message>, bytes: Vec<u8>) -> Result<(), Error> {

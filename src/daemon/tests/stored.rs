@@ -110,7 +110,7 @@ async fn a_directory_of_format_1_opens_whole() {
     for name in ["format", "pools.redb"] {
         fs::copy(fixtures().join("data").join(name), copy.path().join(name)).unwrap();
     }
-    let store = EmbeddedStore::open(copy.path()).unwrap();
+    let store = EmbeddedStore::open(copy.path(), crate::store::FORMAT).unwrap();
     let (mut described, mut covered) = (String::new(), BTreeSet::new());
     for name in store.list().await.unwrap() {
         let stored = store.open(&name).await.unwrap();
@@ -166,8 +166,9 @@ async fn make_fixtures() {
         chosen.insert(name, pool);
     }
 
-    let store = EmbeddedStore::open(&folder.join("data")).unwrap();
-    let ((mut writer, mut saved), mut contents) = (file::Writer::start(), String::new());
+    let store = EmbeddedStore::open(&folder.join("data"), crate::store::FORMAT).unwrap();
+    let ((mut writer, mut saved), mut contents) =
+        (file::Writer::start(crate::store::FORMAT), String::new());
     for (name, (Snapshot { revision, chunks }, batches)) in chosen {
         let pool = rebuild(&chunks, &batches).unwrap();
         contents += &describe(&name, &pool);

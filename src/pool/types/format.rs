@@ -15,6 +15,13 @@ pub enum Format {
     V2,
 }
 
+impl Format {
+    /// The newest format that a store or a backup with this number may hold.
+    pub fn numbered(number: u32) -> Self {
+        if number < 2 { Self::V1 } else { Self::V2 }
+    }
+}
+
 /// Something that may use features that the first format cannot hold.
 pub(in crate::pool) trait Features {
     /// The name of each such feature, and whether it is in use.

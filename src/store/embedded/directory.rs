@@ -2,6 +2,7 @@
 
 use std::fs::{self, File, TryLockError};
 use std::io::{self, Write};
+use std::ops::RangeInclusive;
 use std::path::{Path, PathBuf};
 
 use redb::backends::FileBackend;
@@ -28,7 +29,7 @@ pub(super) struct Directory {
     path: PathBuf,
     /// What the format file says, and what it is to say before anything is written.
     stored_format: u32,
-    format: u32,
+    pub format: u32,
     /// Not redb's own lock, which lapses while the database is closed after a failed write.
     _lock: File,
     #[cfg(test)]
@@ -39,8 +40,10 @@ pub(super) struct Directory {
 }
 
 impl Directory {
-    /// Locks the directory, and sets it up if it is new.
-    pub fn claim(path: &Path, format: u32) -> Result<Self, StoreError> {
+    /// Locks the directory, and sets it up if it is new. A format below `formats` will be raised,
+    /// and one above is refused.
+    pub fn claim(path: &Path, formats: RangeInclusive<u32>) -> Result<Self, StoreError> {
+        let (format, format_max) = formats.into_inner();
         create_private(path).map_err(at(path))?;
         let lock_path = path.join(LOCK_FILE);
         let lock = File::create(&lock_path).map_err(at(&lock_path))?;
@@ -57,10 +60,11 @@ impl Directory {
         };
         let format_path = path.join(FORMAT_FILE);
         match fs::read(&format_path) {
-            Ok(text) => directory.stored_format = read_format(&format_path, &text, format)?,
+            Ok(text) => directory.stored_format = read_format(&format_path, &text, format_max)?,
             Err(error) if error.kind() == io::ErrorKind::NotFound => directory.set_up()?,
             Err(error) => return Err(at(&format_path)(error)),
         }
+        directory.format = format.max(directory.stored_format);
         Ok(directory)
     }
 
@@ -139,16 +143,20 @@ impl Directory {
     }
 }
 
-/// Checks the format of a directory that is only to be read, and gives the lock that keeps daemons
-/// out meanwhile.
-pub(super) fn share(folder: &Path) -> Result<Option<File>, StoreError> {
-    let (format_path, lock_path) = (folder.join(FORMAT_FILE), folder.join(LOCK_FILE));
+pub(super) fn stored_format(folder: &Path) -> Result<u32, StoreError> {
+    let format_path = folder.join(FORMAT_FILE);
     let text = fs::read(&format_path).map_err(|error| match error.kind() {
         io::ErrorKind::NotFound => StoreError::NotADataDirectory(folder.to_owned()),
         _ => at(&format_path)(error),
     })?;
-    read_format(&format_path, &text, FORMAT)?;
-    let lock = File::open(&lock_path).ok();
+    read_format(&format_path, &text, FORMAT)
+}
+
+/// Checks the format of a directory that is only to be read, and gives the lock that keeps daemons
+/// out meanwhile.
+pub(super) fn share(folder: &Path) -> Result<Option<File>, StoreError> {
+    stored_format(folder)?;
+    let lock = File::open(folder.join(LOCK_FILE)).ok();
     lock.iter().try_for_each(File::try_lock_shared).map_err(locked(folder))?;
     Ok(lock)
 }

@@ -42,14 +42,20 @@ pub struct EmbeddedStore {
 }
 
 impl EmbeddedStore {
-    /// Locks and checks a data directory, creating it if need be. It blocks while it reads the data.
-    pub fn open(path: &Path) -> Result<Self, StoreError> {
-        Self::open_as(path, FORMAT)
+    /// Locks and checks a data directory, creating it if need be, and raises it to `format`. It
+    /// blocks while it reads the data.
+    pub fn open(path: &Path, format: u32) -> Result<Self, StoreError> {
+        Self::start(Directory::claim(path, format..=format)?)
     }
 
-    /// Like [`open`](Self::open), but brings the directory only up to `format`.
-    pub fn open_as(path: &Path, format: u32) -> Result<Self, StoreError> {
-        Self::start(Directory::claim(path, format)?, format)
+    /// Like [`open`](Self::open), but a directory in a newer format is taken as it is.
+    pub fn open_at_least(path: &Path, format: u32) -> Result<Self, StoreError> {
+        Self::start(Directory::claim(path, format..=FORMAT)?)
+    }
+
+    /// The format of a data directory.
+    pub fn format_of(path: &Path) -> Result<u32, StoreError> {
+        directory::stored_format(path)
     }
 
     /// Reads each pool of a data directory that no daemon is using, and changes no file.
@@ -68,7 +74,8 @@ impl EmbeddedStore {
         })
     }
 
-    fn start(directory: Directory, format: u32) -> Result<Self, StoreError> {
+    fn start(directory: Directory) -> Result<Self, StoreError> {
+        let format = directory.format;
         let (disk, (sender, requests)) = (Disk::new(directory)?, mpsc::channel());
         let (shortage, queue) = (disk.shortage(), Queue { sender, serial: Arc::default() });
         let writer = Some(spawn("packd-store", move || writer::run(disk, requests))?);

@@ -45,7 +45,7 @@ impl SimulatedDisk {
     /// A disk with a new, empty database.
     pub fn new() -> Self {
         let folder = TempDir::new().unwrap();
-        drop(Directory::claim(folder.path(), FORMAT).unwrap());
+        drop(Directory::claim(folder.path(), FORMAT..=FORMAT).unwrap());
         let bytes = std::fs::read(folder.path().join(DATABASE_FILE)).unwrap();
         let files =
             [File { synced_length: bytes.len(), bytes, ..File::default() }, File::default()];
@@ -59,9 +59,9 @@ impl SimulatedDisk {
 
     /// Starts the real store on this disk.
     pub fn start(&self) -> Result<EmbeddedStore, StoreError> {
-        let mut directory = Directory::claim(self.state().folder.path(), FORMAT)?;
+        let mut directory = Directory::claim(self.state().folder.path(), FORMAT..=FORMAT)?;
         directory.simulated = Some(self.clone());
-        EmbeddedStore::start(directory, FORMAT)
+        EmbeddedStore::start(directory)
     }
 
     /// Lets so many calls succeed, and fails all from then on. The seed decides how a write tears,

@@ -85,9 +85,9 @@ impl Site {
     }
 
     fn try_start(&self) -> Result<EmbeddedStore, StoreError> {
-        let mut directory = Directory::claim(self.folder.path(), FORMAT)?;
+        let mut directory = Directory::claim(self.folder.path(), FORMAT..=FORMAT)?;
         directory.disk = self.disk.clone();
-        EmbeddedStore::start(directory, FORMAT)
+        EmbeddedStore::start(directory)
     }
 }
 
@@ -107,10 +107,10 @@ conformance_suite!(Site::new());
 fn a_directory_serves_one_store_at_a_time() {
     let folder = TempDir::new().unwrap();
     let path = folder.path().join("new/data");
-    let first = EmbeddedStore::open(&path).unwrap();
-    assert_eq!(EmbeddedStore::open(&path).err(), Some(StoreError::Locked(path.clone())));
+    let first = EmbeddedStore::open(&path, FORMAT).unwrap();
+    assert_eq!(EmbeddedStore::open(&path, FORMAT).err(), Some(StoreError::Locked(path.clone())));
     drop(first);
-    EmbeddedStore::open(&path).unwrap();
+    EmbeddedStore::open(&path, FORMAT).unwrap();
 }
 
 #[test]
@@ -271,14 +271,14 @@ async fn a_tail_of_format_1_opens_whole() {
 async fn opening_upgrades_a_directory_unless_it_is_held_back() {
     let folder = TempDir::new().unwrap();
     let format = || fs::read_to_string(folder.path().join("format")).unwrap();
-    let held_back = || EmbeddedStore::open_as(folder.path(), 1).map(drop);
+    let held_back = || EmbeddedStore::open(folder.path(), 1).map(drop);
     held_back().unwrap();
     EmbeddedStore::inspect(folder.path(), |_, _| ()).unwrap();
     assert_eq!(format(), "packd store format 1\n");
-    drop(EmbeddedStore::open(folder.path()).unwrap());
+    drop(EmbeddedStore::open(folder.path(), FORMAT).unwrap());
     assert_eq!(format(), "packd store format 2\n");
     assert_eq!(held_back(), Err(StoreError::Upgraded { found: 2, format_max: 1 }));
-    EmbeddedStore::open(folder.path()).unwrap().lower_format().await.unwrap();
+    EmbeddedStore::open(folder.path(), FORMAT).unwrap().lower_format().await.unwrap();
     assert_eq!(held_back(), Ok(()));
 }
 
@@ -318,7 +318,7 @@ async fn a_store_that_cannot_write_at_all_starts_reads_and_comes_back() {
 #[ignore = "needs unshare, on Linux"]
 async fn a_filling_disk_warns_in_time_for_a_snapshot_and_fails_no_write() {
     let volume = test_support::Volume::new(24);
-    let store = EmbeddedStore::open(&volume.path.join("data")).unwrap();
+    let store = EmbeddedStore::open(&volume.path.join("data"), FORMAT).unwrap();
     let (mut shortage, mut revision) = (store.shortage(), 0);
     let journal = store.create("a", 0, chunks(&[])).await.unwrap();
     while shortage.borrow().is_none() {
