@@ -8,8 +8,8 @@ use clap::Args;
 
 use super::UsageError;
 use super::cut::{self, SawArguments};
-use super::input::{BinArguments, FileArguments, failure};
-use super::solve::{FleetArguments, assignment, headline, misfit, problems, read};
+use super::input::{BinArguments, BladeArguments, FileArguments, failure};
+use super::solve::{FleetArguments, assignment, bars, headline, misfit, problems, read};
 use crate::cutting::Problem;
 use crate::formats::{Source, read_solutions};
 use crate::offline::ProblemKind;
@@ -36,6 +36,8 @@ pub(super) struct Arguments {
     #[command(flatten)]
     saw: SawArguments,
     #[command(flatten)]
+    blade: BladeArguments,
+    #[command(flatten)]
     reading: FileArguments,
 }
 
@@ -50,15 +52,27 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
     }
     let files = [arguments.file.as_path(), &arguments.solution];
     if let Some(problem) = arguments.cut {
-        return cut::check(files, problem, &arguments.saw, &arguments.reading);
+        return cut::check(files, problem, &arguments.saw, arguments.blade, &arguments.reading);
     } else if arguments.saw.is_given() {
         return Err(UsageError("sheets and cuts need --cut KIND, the plan's problem".into()).into());
     } else if arguments.problem == assignment::NAME {
-        return assignment::check(files, &arguments.reading, &arguments.bins, &arguments.fleet);
+        return assignment::check(
+            files,
+            &arguments.reading,
+            &arguments.bins,
+            &arguments.fleet,
+            arguments.blade,
+        );
     }
     let problem: ProblemKind = arguments.problem.parse()?;
-    let instances =
-        read(&arguments.file, problem, &arguments.reading, &arguments.bins, &arguments.fleet)?;
+    let instances = read(
+        &arguments.file,
+        problem,
+        &arguments.reading,
+        &arguments.bins,
+        &arguments.fleet,
+        arguments.blade,
+    )?;
     for named in &instances {
         problem.admits(&named.instance).map_err(|error| misfit(&error, named))?;
     }
@@ -66,7 +80,7 @@ pub(super) fn run(arguments: Arguments) -> Result<()> {
         read_solutions(Source::path(&arguments.solution), &instances).map_err(failure)?;
     for (named, solution) in instances.iter().zip(solutions) {
         let summary = headline(named, &solution, problem.seeks_value());
-        if let Err(violation) = problem.check(&named.instance, &solution, arguments.overfill) {
+        if let Err(violation) = bars(named)?.check(problem, &solution, arguments.overfill) {
             let units = &named.units;
             let scaled =
                 units.resources.iter().chain([&units.size]).any(|scale| scale.places() > 0);

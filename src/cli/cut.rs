@@ -10,13 +10,13 @@ use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 
 use super::UsageError;
-use super::input::{FileArguments, failure, print_notes, seconds};
+use super::input::{BladeArguments, FileArguments, failure, print_notes, seconds};
 use super::solve::{LiveLine, save, stop_on_interrupt};
 use super::text::{count, joined, row, table};
 use crate::cutting::{Algorithm, CutError, Options, Outcome, Plan, Problem, Sheet, cut};
 use crate::formats::cutting::{CutFile, CutOptions, SheetOption};
 use crate::formats::cutting::{read_pieces, read_plan, write_plan, write_plan_svg};
-use crate::formats::{Decimal, ResourceOption, Scale, Source};
+use crate::formats::{ResourceOption, Scale, Source};
 use crate::offline::Stop;
 
 /// The text shows this many patterns, and this many kinds of piece of each. JSON has everything.
@@ -25,7 +25,7 @@ const KINDS_SHOWN: usize = 8;
 
 #[derive(Args)]
 pub(super) struct Arguments {
-    /// A table with width, height and, if wanted, name, count and value; or a gcut file; - is standard input
+    /// A table with width, height and, if wanted, name, count, value and rotate; or a gcut file; - is standard input
     file: PathBuf,
     /// knapsack: most value from one sheet; stock: fewest sheets; variable: cheapest sheets of several sizes; strip: least length; weighted: knapsack with weights; boxes: fewest containers
     #[arg(long, value_name = "KIND", value_parser = problem())]
@@ -51,6 +51,8 @@ pub(super) struct Arguments {
     #[command(flatten)]
     saw: SawArguments,
     #[command(flatten)]
+    blade: BladeArguments,
+    #[command(flatten)]
     reading: FileArguments,
 }
 
@@ -58,18 +60,15 @@ pub(super) struct Arguments {
 #[derive(Args)]
 #[command(next_help_heading = "Sheets and cuts")]
 pub(super) struct SawArguments {
-    /// A sheet, such as 2440x1220 or 2440x1220,cost=38.5,limit=4; a strip's width; a container's three sides [default: the file's own]
+    /// A sheet, such as 2440x1220 or 2440x1220,cost=38.5,limit=4; a free offcut, such as 600x450,cost=0,limit=2,trim=0; a strip's width; a container's three sides [default: the file's own]
     #[arg(long = "sheet", value_name = "WIDTHxHEIGHT")]
     sheets: Vec<SheetOption>,
     /// The most stages of cuts, the first horizontal [default: unlimited]
     #[arg(long, value_name = "K", value_parser = stages)]
     stages: Option<u32>,
-    /// Let pieces turn by a right angle
+    /// Let pieces turn by a right angle, unless their column rotate says no
     #[arg(long)]
     rotate: bool,
-    /// The width that a cut takes away [default: 0]
-    #[arg(long, value_name = "WIDTH", allow_negative_numbers = true)]
-    kerf: Option<Decimal>,
     /// For weighted: limit the total of the column of this name, such as kilograms=25
     #[arg(long = "weight", value_name = "NAME=LIMIT")]
     weights: Vec<ResourceOption>,
@@ -103,17 +102,24 @@ fn stages(text: &str) -> Result<u32, &'static str> {
 
 impl SawArguments {
     pub(super) fn is_given(&self) -> bool {
-        let Self { sheets, stages, rotate, kerf, weights } = self;
-        !sheets.is_empty() || stages.is_some() || *rotate || kerf.is_some() || !weights.is_empty()
+        let Self { sheets, stages, rotate, weights } = self;
+        !sheets.is_empty() || stages.is_some() || *rotate || !weights.is_empty()
     }
 
-    fn read(&self, path: &Path, problem: Problem, reading: &FileArguments) -> Result<CutFile> {
+    fn read(
+        &self,
+        path: &Path,
+        problem: Problem,
+        blade: BladeArguments,
+        reading: &FileArguments,
+    ) -> Result<CutFile> {
         let options = CutOptions {
             problem,
             sheets: self.sheets.clone(),
             stages: self.stages.filter(|&stages| stages != u32::MAX),
             rotate: self.rotate,
-            kerf: self.kerf.unwrap_or_default(),
+            kerf: blade.kerf.unwrap_or_default(),
+            trim: blade.trim.unwrap_or_default(),
             weights: self.weights.clone(),
         };
         let file =
@@ -125,7 +131,7 @@ impl SawArguments {
 
 pub(super) fn run(arguments: Arguments) -> Result<()> {
     let Arguments { problem, algorithm, threads, seed, .. } = arguments;
-    let file = arguments.saw.read(&arguments.file, problem, &arguments.reading)?;
+    let file = arguments.saw.read(&arguments.file, problem, arguments.blade, &arguments.reading)?;
     let cores = || std::thread::available_parallelism().map_or(1, usize::from);
     let options = Options { algorithm, threads: threads.map_or_else(cores, usize::from), seed };
     let (interrupt, started) = (stop_on_interrupt()?, Instant::now());
@@ -176,9 +182,10 @@ pub(super) fn check(
     [pieces, plan]: [&Path; 2],
     problem: Problem,
     saw: &SawArguments,
+    blade: BladeArguments,
     reading: &FileArguments,
 ) -> Result<()> {
-    let file = saw.read(pieces, problem, reading)?;
+    let file = saw.read(pieces, problem, blade, reading)?;
     let plan = read_plan(Source::path(plan), &file).map_err(failure)?;
     let objective = plan.check(&file.instance).map_err(|fault| anyhow!("not valid: {fault}"))?;
     Ok(writeln!(std::io::stdout(), "{}: valid", headline(&file, &plan, objective))?)
@@ -235,7 +242,7 @@ fn describe_sheet(file: &CutFile, sheet: &Sheet) -> Vec<String> {
     let size = |sides: [u64; 3]| {
         let sides =
             sides.iter().filter(|&&side| side > 0).map(|&side| units.size.show(side).to_string());
-        sides.collect::<Vec<_>>().join("×")
+        sides.collect::<Vec<_>>().join(if units.size.shows_fractions() { " × " } else { "×" })
     };
     let volume = |sides: [u64; 3]| sides.iter().map(|&side| side.max(1) as f64).product::<f64>();
     let sides = |item: usize| {
@@ -253,5 +260,6 @@ fn describe_sheet(file: &CutFile, sheet: &Sheet) -> Vec<String> {
     let whole = [sheet.width, sheet.height, instance.sheets[sheet.sheet_type].depth];
     let used: f64 = sheet.pieces.iter().map(|piece| volume(sides(piece.item))).sum();
     let waste = (100.0 * (1.0 - used / volume(whole))).max(0.0);
-    row![sheet.repeat, size(whole), format!("{waste:.1}%"), joined(kinds)]
+    let free = if instance.sheets[sheet.sheet_type].cost == Some(0) { " (free)" } else { "" };
+    row![sheet.repeat, size(whole) + free, format!("{waste:.1}%"), joined(kinds)]
 }

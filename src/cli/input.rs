@@ -118,6 +118,18 @@ impl BinArguments {
     }
 }
 
+/// What the saw takes.
+#[derive(Args, Clone, Copy, Debug)]
+#[command(next_help_heading = "The saw")]
+pub(super) struct BladeArguments {
+    /// The width that a cut between two pieces takes away, such as 3.2 or 1/8 [default: 0]
+    #[arg(long, value_name = "WIDTH", allow_negative_numbers = true)]
+    pub(super) kerf: Option<Decimal>,
+    /// The margin lost at each edge of a sheet, or each end of a bar, its cut included [default: 0]
+    #[arg(long, value_name = "WIDTH", allow_negative_numbers = true)]
+    pub(super) trim: Option<Decimal>,
+}
+
 fn positive(text: &str) -> Result<Decimal, String> {
     match text.parse::<Decimal>() {
         Ok(number) if number.to_u64() == Some(0) => Err("it must be above 0".to_owned()),

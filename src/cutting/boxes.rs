@@ -21,7 +21,7 @@ fn depth(job: &Job, item: usize) -> u64 {
 }
 
 fn container_depth(job: &Job) -> u64 {
-    job.instance.sheets[0].depth + job.instance.kerf
+    job.instance.usable(&job.instance.sheets[0])[2] + job.instance.kerf
 }
 
 /// With [`Rule::Harmonic`], a layer is a grid of boxes of one harmonic class of width and of

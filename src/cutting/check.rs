@@ -4,20 +4,20 @@ use std::collections::BTreeMap;
 
 use super::{Instance, Placement, Plan, Problem, Sheet};
 
-/// Why a solution is not valid. Sheets and pieces count from 0.
+/// Why a solution is not valid. Sheets and pieces count from 1.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[error("{0}")]
 pub struct Violation(pub(super) String);
 
 impl Plan {
-    /// Checks that every piece has its size and lies inside its sheet, that none overlap, that a
+    /// Checks that every piece has its size and its grain, and lies inside its sheet's trim, that none overlap, that a
     /// guillotine with the kerf parts them within the stages, and that counts, weights and limits
     /// on sheets are kept. Returns the plan's value or cost.
     pub fn check(&self, instance: &Instance) -> Result<u128, Violation> {
         instance.validate().map_err(|error| Violation(error.to_string()))?;
-        for (at, sheet) in self.sheets.iter().enumerate() {
+        for (sheet, number) in self.sheets.iter().zip(1_u64..) {
             let checked = check_sheet(instance, sheet);
-            checked.map_err(|fault| Violation(format!("sheet {at}: {fault}")))?;
+            checked.map_err(|fault| Violation(format!("sheet {number}: {fault}")))?;
         }
         let made = self.check_counts(instance).map_err(Violation)?;
         let total = |each: &dyn Fn(&Sheet) -> u128| {
@@ -43,10 +43,12 @@ impl Plan {
             sheet.pieces.iter().for_each(|piece| made[piece.item] += u128::from(sheet.repeat));
         }
         let maximises = instance.problem.maximises();
-        for (at, (sheet, used)) in instance.sheets.iter().zip(used).enumerate() {
+        for ((sheet, used), number) in instance.sheets.iter().zip(used).zip(1..) {
             let limit = if maximises { Some(1) } else { sheet.limit };
             if let Some(limit) = limit.filter(|&limit| used > limit.into()) {
-                return Err(format!("{used} sheets of type {at} are cut, of {limit} available"));
+                return Err(format!(
+                    "{used} sheets of size {number} are cut, of {limit} available"
+                ));
             }
         }
         for (item, (piece, &made)) in instance.pieces.iter().zip(&made).enumerate() {
@@ -60,7 +62,7 @@ impl Plan {
             let pieces = instance.pieces.iter().zip(&made);
             let total: u128 = pieces.map(|(piece, n)| u128::from(piece.weights[at]) * n).sum();
             if total > limit.into() {
-                return Err(format!("the total of weight {at} is above its limit"));
+                return Err(format!("the total of weight {} is above its limit", at + 1));
             }
         }
         Ok(made)
@@ -80,15 +82,27 @@ fn check_sheet(instance: &Instance, sheet: &Sheet) -> Result<(), String> {
     let mut layers = BTreeMap::<u64, (u64, Vec<Placement>)>::new();
     for placed in &sheet.pieces {
         let Placement { item, x, y, z, width, height } = *placed;
-        let piece = instance.pieces.get(item).ok_or_else(|| format!("there is no piece {item}"))?;
-        let turned = instance.rotate && (height, width) == (piece.width, piece.height);
-        if (width, height) != (piece.width, piece.height) && !turned {
-            return Err(format!("{} has the wrong size or turn", instance.describe(item)));
+        let piece =
+            instance.pieces.get(item).ok_or_else(|| format!("no piece has the index {item}"))?;
+        let is_upright = (width, height) == (piece.width, piece.height);
+        if !is_upright && (height, width) != (piece.width, piece.height) {
+            return Err(format!("{} has the wrong size", instance.describe(item)));
+        }
+        if !is_upright && !piece.rotate.unwrap_or(instance.rotate) {
+            return Err(format!("{} is turned, but may not be", instance.describe(item)));
         }
         let (depth, depth_max) = if boxes { (piece.depth, kind.depth) } else { (0, 0) };
         let spans = [(x, width, sheet.width), (y, height, sheet.height), (z, depth, depth_max)];
         if spans.iter().any(|&(start, side, limit)| start.saturating_add(side) > limit) {
             return Err(format!("{} is not inside it", instance.describe(item)));
+        }
+        let trimmed_axes =
+            if boxes { 3 } else { 2 - usize::from(instance.problem == Problem::Strip) };
+        let in_trim = |&(start, side, limit): &(u64, u64, u64)| {
+            start < kind.trim || limit - start - side < kind.trim
+        };
+        if spans[..trimmed_axes].iter().any(in_trim) {
+            return Err(format!("{} reaches into the trim", instance.describe(item)));
         }
         let (end, layer) = layers.entry(z).or_default();
         *end = (z + depth).max(*end);

@@ -1,7 +1,8 @@
 //! An instance as the solvers see it.
 //!
 //! The kerf is added to every side of every piece and sheet. Pieces that touch in those terms
-//! are one cut apart in truth, so no solver needs to know of it.
+//! are one cut apart in truth, so no solver needs to know of it. Nor of the trim: a sheet is what
+//! lies inside it.
 
 use std::sync::Arc;
 
@@ -119,20 +120,23 @@ pub(super) struct Job<'a> {
 impl<'a> Job<'a> {
     pub(super) fn new(instance: &'a Instance) -> Self {
         let Instance { problem, kerf, pieces, .. } = instance;
-        let sheets = instance.sheets.iter().map(|sheet| [sheet.width + kerf, sheet.height + kerf]);
-        let sheets: Vec<Size> = sheets.collect();
+        let sheets = instance.sheets.iter().map(|sheet| instance.usable(sheet));
+        let sheets: Vec<Size> = sheets.map(|sides| [sides[X] + kerf, sides[Y] + kerf]).collect();
         let shapes = pieces.iter().map(|piece| {
             let size = [piece.width + kerf, piece.height + kerf];
-            let turned = (instance.rotate && size[X] != size[Y]).then_some([size[Y], size[X]]);
+            let turned =
+                (instance.may_rotate(piece) && size[X] != size[Y]).then_some([size[Y], size[X]]);
             let mut shapes: SmallVec<_> = [size].into_iter().chain(turned).collect();
             shapes.retain(|shape| sheets.iter().any(|&sheet| fits(*shape, sheet)));
             shapes.retain(|_| piece.count != Some(0));
             shapes.sort_by_key(|shape: &Size| shape[Y]);
             shapes
         });
-        let supplies = instance.sheets.iter().map(|sheet| Supply {
-            cost: if *problem == Problem::Variable { sheet.price() as u64 } else { 1 },
-            limit: sheet.limit,
+        let supplies = instance.sheets.iter().map(|sheet| {
+            let cost = if *problem == Problem::Variable { sheet.price() as u64 } else { 1 };
+            // The bounds need a limit on what is free, and no plan has more sheets than pieces.
+            let enough = || pieces.iter().filter_map(|piece| instance.count(piece)).sum();
+            Supply { cost, limit: sheet.limit.or((cost == 0).then(enough)) }
         });
         Self {
             instance,
@@ -215,13 +219,15 @@ impl<'a> Job<'a> {
         }
     }
 
-    /// Takes the kerf away again, and joins sheets that yield the same pieces.
+    /// Takes the kerf away again, puts the trim back, and joins sheets that yield the same pieces.
     pub(super) fn plan(&self, patterns: &[Pattern]) -> Plan {
         let kerf = self.instance.kerf;
         let mut sheets = Vec::<Sheet>::new();
         let mut known = foldhash::HashMap::default();
         for pattern in patterns {
-            let [width, mut height] = self.sheets[pattern.sheet].map(|side| side - kerf);
+            let kind = &self.instance.sheets[pattern.sheet];
+            let (width, mut height, margins) =
+                (kind.width, kind.height, self.instance.margins(kind));
             if self.problem == Problem::Strip {
                 height = extent(&pattern.pieces, Y) - kerf;
             }
@@ -229,6 +235,7 @@ impl<'a> Job<'a> {
             let at = *known.entry((pattern.sheet, height, yields)).or_insert(sheets.len());
             if at == sheets.len() {
                 let pieces = pattern.pieces.iter().map(|&Placed { item, at: [x, y], size, z }| {
+                    let [x, y, z] = [x + margins[0], y + margins[1], z + margins[2]];
                     Placement { item, x, y, z, width: size[X] - kerf, height: size[Y] - kerf }
                 });
                 let mut pieces: Vec<_> = pieces.collect();

@@ -1,10 +1,11 @@
 //! Two-dimensional guillotine cutting, and the assignment problem that the weighted knapsack
-//! reduces to.
+//! reduces to. [`bars`] cuts in one dimension.
 //!
 //! Build an [`Instance`] and give it to [`cut`]. Every [`Plan`] has coordinates and comes with a
 //! proved bound, and [`Plan::check`] verifies one from any source.
 
 pub mod assignment;
+pub mod bars;
 mod bounds;
 mod boxes;
 mod catalogue;

@@ -68,6 +68,8 @@ pub struct Piece {
     pub value: Option<u64>,
     /// What one takes of each of [`Instance::weight_limits`].
     pub weights: Vec<u64>,
+    /// Whether it may swap its width and height. `None` leaves that to [`Instance::rotate`].
+    pub rotate: Option<bool>,
 }
 
 impl Piece {
@@ -91,10 +93,13 @@ pub struct SheetType {
     pub height: u64,
     /// Its side along z, in [`Problem::Boxes`].
     pub depth: u64,
-    /// What one costs in [`Problem::Variable`]. `None` is its area.
+    /// What one costs in [`Problem::Variable`]. `None` is its area, and 0 is a free offcut.
     pub cost: Option<u64>,
     /// How many there are, in [`Problem::Stock`] and [`Problem::Variable`]. `None` is no limit.
     pub limit: Option<u64>,
+    /// The margin that is lost at each edge, its cut included. A strip loses it at its two long
+    /// edges, and a container at all six walls.
+    pub trim: u64,
 }
 
 impl SheetType {
@@ -121,7 +126,7 @@ pub struct Instance {
     /// The most stages of cuts; `None` is no limit. The first stage is horizontal, each further
     /// one turns by a right angle, and trimming waste from a single piece does not count.
     pub stages: Option<u32>,
-    /// Whether a piece may swap its width and height.
+    /// Whether a piece may swap its width and height, unless [`Piece::rotate`] says.
     pub rotate: bool,
     /// The width that a cut takes away. None is lost at the edge of a sheet.
     pub kerf: u64,
@@ -141,11 +146,31 @@ impl Instance {
         piece.count.or((self.problem != Problem::Knapsack).then_some(1))
     }
 
-    /// `piece 3 ("door")`, for messages.
+    pub(crate) fn may_rotate(&self, piece: &Piece) -> bool {
+        piece.rotate.unwrap_or(self.rotate)
+    }
+
+    /// What a sheet loses at each end of x, y and z.
+    pub(crate) fn margins(&self, sheet: &SheetType) -> [u64; 3] {
+        match self.problem {
+            Problem::Strip => [sheet.trim, 0, 0],
+            Problem::Boxes => [sheet.trim; 3],
+            _ => [sheet.trim, sheet.trim, 0],
+        }
+    }
+
+    /// The sides of a sheet inside its trim.
+    pub(super) fn usable(&self, sheet: &SheetType) -> [u64; 3] {
+        let (sides, margins) = ([sheet.width, sheet.height, sheet.depth], self.margins(sheet));
+        [0, 1, 2].map(|axis| sides[axis].saturating_sub(margins[axis].saturating_mul(2)))
+    }
+
+    /// `piece 3 ("door")`, for messages, which count from 1.
     pub(crate) fn describe(&self, item: usize) -> String {
+        let number = item + 1;
         match self.pieces[item].name.as_str() {
-            "" => format!("piece {item}"),
-            name => format!("piece {item} ({})", crate::formats::quoted(name)),
+            "" => format!("piece {number}"),
+            name => format!("piece {number} ({})", crate::formats::quoted(name)),
         }
     }
 
@@ -184,12 +209,17 @@ impl Instance {
         if problem != Problem::Weighted && !self.weight_limits.is_empty() {
             return Err("only the weighted problem has weights".into());
         }
-        for (at, sheet) in self.sheets.iter().enumerate() {
+        for (sheet, number) in self.sheets.iter().zip(1..) {
             if let Some(fault) = self.side_fault([sheet.width, sheet.height, sheet.depth]) {
-                return Err(format!("sheet {at} {fault}"));
+                return Err(format!("sheet {number} {fault}"));
             }
-            if problem == Problem::Variable && !(1..=u64::MAX.into()).contains(&sheet.price()) {
-                return Err(format!("sheet {at} needs a cost above 0 and below 2^64"));
+            if self.side_fault(self.usable(sheet)).is_some() {
+                return Err(format!("the trim leaves nothing of sheet {number}"));
+            }
+            if problem == Problem::Variable && sheet.price() > u64::MAX.into() {
+                return Err(format!(
+                    "sheet {number} has an area too large to be its cost; give it one"
+                ));
             }
             if sheet.limit.is_some() && !matches!(problem, Problem::Stock | Problem::Variable) {
                 return Err("only stock and variable take a limit on sheets".into());
@@ -211,8 +241,9 @@ impl Instance {
 
     fn fault(&self, piece: &Piece) -> Option<&'static str> {
         let holds = |sheet: &SheetType| {
-            let fits = |width, height| width <= sheet.width && height <= sheet.height;
-            (self.problem != Problem::Boxes || piece.depth <= sheet.depth)
+            let [across, down, deep] = self.usable(sheet);
+            let fits = |width, height| width <= across && height <= down;
+            (self.problem != Problem::Boxes || piece.depth <= deep)
                 .then(|| (fits(piece.width, piece.height), fits(piece.height, piece.width)))
         };
         let fits = || self.sheets.iter().filter_map(holds);
@@ -224,13 +255,18 @@ impl Instance {
                 Some("has an area too large to be its value; give it a value")
             }
             () if piece.count == Some(0) || fits().any(|(upright, _)| upright) => None,
-            () if !fits().any(|(_, turned)| turned) => Some("fits no sheet"),
-            () => (!self.rotate).then_some("fits no sheet unless it may be rotated"),
+            () if fits().any(|(_, turned)| turned) => {
+                (!self.may_rotate(piece)).then_some("fits no sheet unless it may be rotated")
+            }
+            () if self.sheets.iter().any(|sheet| sheet.trim > 0) => {
+                Some("fits no sheet inside its trim")
+            }
+            () => Some("fits no sheet"),
         })
     }
 }
 
-/// One piece on a sheet. The origin is the sheet's top left corner in pictures.
+/// One piece on a sheet. The origin is the untrimmed sheet's top left corner in pictures.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct Placement {

@@ -6,20 +6,28 @@ use std::str::FromStr;
 
 use unicode_normalization::UnicodeNormalization;
 
-use super::InvalidValue;
 use super::error::quoted;
 use super::options::choose;
+use super::{InvalidValue, fraction};
 
 /// The most digits after the point: 10 to this power fits a `u128`.
 const PLACES_MAX: u32 = 38;
 /// The significant digits that survive a trip through a binary float.
 const FLOAT_DIGITS: u32 = 15;
 
-/// A number that is not negative, held exactly. It keeps its written places: `1.50` has two.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+/// A number that is not negative, held exactly. It keeps its written places: `1.50` has two. One
+/// that was written like `23 3/4` is displayed so, and serialised as 23.75.
+#[derive(Clone, Copy, Debug, Default, Eq)]
 pub struct Decimal {
     pub(super) digits: u128,
     pub(super) places: u32,
+    pub(super) is_fraction: bool,
+}
+
+impl PartialEq for Decimal {
+    fn eq(&self, other: &Self) -> bool {
+        (self.digits, self.places) == (other.digits, other.places)
+    }
 }
 
 /// The character between the whole part of a number and its fraction.
@@ -57,9 +65,19 @@ pub(super) enum NumberError {
     Negative,
     #[error("has too many digits")]
     TooLong,
+    #[error("has no exact decimal form; round it")]
+    Inexact,
 }
 
 impl Decimal {
+    pub(super) fn new(digits: u128, places: u32) -> Self {
+        Self { digits, places, is_fraction: false }
+    }
+
+    pub(super) fn as_fraction(self, is_fraction: bool) -> Self {
+        Self { is_fraction, ..self }
+    }
+
     /// Parses a number whose decimal mark is known. The result has no trailing zeros.
     pub(super) fn parse(text: &str, mark: DecimalMark) -> Result<Self, NumberError> {
         Self::parse_as_written(text, mark).map(Self::trimmed)
@@ -97,14 +115,14 @@ impl Decimal {
     fn shifted(digits: u128, places: i64) -> Option<Self> {
         let distance = u32::try_from(places.unsigned_abs()).ok().filter(|&d| d <= PLACES_MAX)?;
         Some(match places < 0 {
-            true => Self { digits: digits.checked_mul(10_u128.pow(distance))?, places: 0 },
-            false => Self { digits, places: distance },
+            true => Self::new(digits.checked_mul(10_u128.pow(distance))?, 0),
+            false => Self::new(digits, distance),
         })
     }
 
     pub(super) fn trimmed(mut self) -> Self {
         while self.places > 0 && self.digits.is_multiple_of(10) {
-            self = Self { digits: self.digits / 10, places: self.places - 1 };
+            self = Self { digits: self.digits / 10, places: self.places - 1, ..self };
         }
         self
     }
@@ -119,7 +137,7 @@ impl Decimal {
         }
         let unit = 10_u128.pow(excess);
         let digits = self.digits / unit + u128::from(self.digits % unit >= unit / 2);
-        Self { digits, places: self.places - excess }.trimmed()
+        Self { digits, places: self.places - excess, ..self }.trimmed()
     }
 
     /// The number times 10 to the power of `places`, if that is whole and fits.
@@ -153,16 +171,23 @@ fn is_grouped(whole: &str, grouping: char) -> bool {
 
 impl From<u64> for Decimal {
     fn from(whole: u64) -> Self {
-        Self { digits: whole.into(), places: 0 }
+        Self::new(whole.into(), 0)
     }
 }
 
 impl FromStr for Decimal {
     type Err = InvalidValue;
 
-    /// Parses a number with a decimal point. A comma is refused, since it may be either mark.
+    /// Parses a number with a decimal point, or a fraction. An inch mark may follow. A comma is
+    /// refused, since it may be either mark.
     fn from_str(text: &str) -> Result<Self, InvalidValue> {
-        let cause = match Self::parse_as_written(text, DecimalMark::Point) {
+        let in_inches = fraction::split_unit(text).filter(|(_, unit)| *unit == fraction::INCHES);
+        let bare = in_inches.map_or(text, |(number, _)| number);
+        let number = match Self::parse_as_written(bare, DecimalMark::Point) {
+            Err(NumberError::Malformed) => fraction::parse(bare),
+            number => number,
+        };
+        let cause = match number {
             _ if text.contains(',') => "has a comma; write it like 1234.5".to_owned(),
             Ok(number) => return Ok(number),
             Err(error) => error.to_string(),
@@ -171,10 +196,13 @@ impl FromStr for Decimal {
     }
 }
 
-/// Shows the number with no trailing zeros and no exponent, which is also valid JSON.
+/// Shows the number with no trailing zeros and no exponent, or as the fraction that it was.
 impl fmt::Display for Decimal {
     fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        let Self { digits, places } = self.trimmed();
+        let Self { digits, places, is_fraction } = self.trimmed();
+        if let Some(text) = is_fraction.then(|| fraction::show(self.trimmed())).flatten() {
+            return formatter.pad_integral(true, "", &text);
+        }
         let mut text = format!("{digits:0width$}", width = places as usize + 1);
         if places > 0 {
             text.insert(text.len() - places as usize, '.');
@@ -188,7 +216,7 @@ impl serde::Serialize for Decimal {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         match self.to_u64() {
             Some(whole) => serializer.serialize_u64(whole),
-            None => serde_json::value::RawValue::from_string(self.to_string())
+            None => serde_json::value::RawValue::from_string(self.as_fraction(false).to_string())
                 .map_err(serde::ser::Error::custom)?
                 .serialize(serializer),
         }

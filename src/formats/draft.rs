@@ -39,7 +39,9 @@ impl Draft {
             builder.shelves(shelves);
         }
         let mut types = HashMap::new();
-        for bin_type in self.bins.scaled(&units, file)? {
+        let mut bin_types = self.bins.scaled(&units, file)?;
+        let rules = self.bins.rules(&mut bin_types, &units, file)?;
+        for bin_type in bin_types {
             types.insert(bin_type.name.clone(), types.len());
             builder.bin_type(bin_type);
         }
@@ -61,7 +63,7 @@ impl Draft {
             }
         }
         let instance = builder.build().map_err(|error| ReadError::new(file, None, error))?;
-        Ok(NamedInstance { name: self.name, instance, units, lines })
+        Ok(NamedInstance { name: self.name, instance, units, lines, rules })
     }
 }
 

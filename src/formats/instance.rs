@@ -9,6 +9,7 @@ use super::items::{self, ItemFile, OtherClasses, Purpose, RawItem};
 use super::table::{Row, Table};
 use super::trace::Op;
 use super::{BinOptions, ReadError, ReadOptions, Source, Units};
+use crate::cutting::bars::Rules;
 use crate::model::Instance;
 
 /// What a file of instances holds.
@@ -33,6 +34,8 @@ pub struct NamedInstance {
     pub units: Units,
     /// The line on which each of [`Instance::groups`] first appears.
     pub lines: Vec<u64>,
+    /// The kerf, the trim and the free bin types. [`Bars`](crate::cutting::bars::Bars) applies them.
+    pub rules: Rules,
 }
 
 /// Reads a table of items or a benchmark file.

@@ -122,9 +122,9 @@ impl ItemFile {
 /// Refuses a resource that no column holds: its limit would silently do nothing. Also refuses
 /// columns that add up but are in different units.
 pub(super) fn check_columns(table: &Table, names: &[String]) -> Result<(), ReadError> {
-    table.shared_unit(&[SIZE, CLASS_SIZE])?;
+    table.require_same_unit(&[SIZE, CLASS_SIZE])?;
     for first in (RESOURCES..).step_by(2).take(names.len()) {
-        table.shared_unit(&[first, first + 1])?;
+        table.require_same_unit(&[first, first + 1])?;
     }
     let is_held = |index| table.has(RESOURCES + 2 * index) || table.has(RESOURCES + 2 * index + 1);
     let Some(index) = (0..names.len()).find(|&index| table.has(SIZE) && !is_held(index)) else {

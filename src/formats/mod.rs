@@ -5,12 +5,14 @@
 //! cells into exact numbers.
 
 mod benchmark;
+mod bin_options;
 mod bins;
 mod csv_writer;
 pub mod cutting;
 mod decimal;
 mod draft;
 mod error;
+mod fraction;
 mod input;
 mod instance;
 mod items;
@@ -26,7 +28,7 @@ mod trace;
 mod unit;
 mod unpack;
 
-pub use bins::{BinOptions, BinTypeOption, ResourceOption};
+pub use bin_options::{BinOptions, BinTypeOption, ResourceOption};
 pub use csv_writer::CsvWriter;
 pub use decimal::{Decimal, DecimalMark};
 pub(crate) use error::quoted;

@@ -6,6 +6,8 @@ use super::Decimal;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Scale {
     places: u32,
+    /// Whether the file wrote its numbers like `23 3/4`.
+    shows_fractions: bool,
 }
 
 impl Scale {
@@ -16,12 +18,23 @@ impl Scale {
 
     /// A scaled amount in the user's units.
     pub fn show(self, amount: impl Into<u128>) -> Decimal {
-        Decimal { digits: amount.into(), places: self.places }.trimmed()
+        Decimal::new(amount.into(), self.places).trimmed().as_fraction(self.shows_fractions)
+    }
+
+    /// Whether [`show`](Self::show) gives numbers that are displayed like `23 3/4`.
+    pub fn shows_fractions(self) -> bool {
+        self.shows_fractions
+    }
+
+    /// `7/10`, or `7 1/2 of 10`.
+    pub(crate) fn out_of(self, part: u64, whole: u64) -> String {
+        let between = if self.shows_fractions { " of " } else { "/" };
+        format!("{}{between}{}", self.show(part), self.show(whole))
     }
 
     /// The scale of a product of two amounts.
     pub(super) fn squared(self) -> Self {
-        Self { places: 2 * self.places }
+        Self { places: 2 * self.places, shows_fractions: false }
     }
 
     /// The user's number as a scaled amount; `None` if it is too fine or too large. Float noise
@@ -73,6 +86,9 @@ pub(super) struct Extent {
     places: u32,
     places_without_noise: u32,
     ceiling: u128,
+    /// How many of the numbers that are not whole were fractions, and how many were not.
+    fractions: u64,
+    decimals: u64,
 }
 
 impl Extent {
@@ -81,6 +97,7 @@ impl Extent {
             self.ceiling = self.ceiling.max(number.digits);
             return;
         }
+        *(if number.is_fraction { &mut self.fractions } else { &mut self.decimals }) += 1;
         self.places = self.places.max(number.places);
         let places = number.without_float_noise().places;
         self.places_without_noise = self.places_without_noise.max(places);
@@ -89,9 +106,10 @@ impl Extent {
 
     /// The exact scale if every number then fits a `u64`, or else the one without float noise.
     fn scale(&self) -> Scale {
-        let largest = Decimal { digits: self.ceiling, places: 0 }.at_places(self.places);
+        let largest = Decimal::new(self.ceiling, 0).at_places(self.places);
         let fits = largest.is_some_and(|largest| largest <= u64::MAX.into());
-        Scale { places: if fits { self.places } else { self.places_without_noise } }
+        let places = if fits { self.places } else { self.places_without_noise };
+        Scale { places, shows_fractions: self.fractions >= self.decimals.max(1) }
     }
 }
 

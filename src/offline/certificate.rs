@@ -45,7 +45,9 @@ impl Certificate {
         let mut certificate = Self { prices, scale: 1, offset: 0 };
         let worth = certificate.worth(counts.iter().copied());
         let types = || bins.iter().zip(most);
-        let rate = |(bin, most): (&Supply, &u64)| most.div_ceil(bin.cost);
+        // A free type must have a limit. All that it holds goes into the offset, at any scale.
+        let rate =
+            |(bin, most): (&Supply, &u64)| if bin.cost == 0 { 0 } else { most.div_ceil(bin.cost) };
         let least = types().filter(|(bin, _)| bin.limit.is_none()).map(rate).fold(1, u64::max);
         let offset = |scale: u64| {
             let excesses = types().map(|(bin, &most)| {

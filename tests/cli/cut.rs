@@ -38,7 +38,80 @@ fn a_spreadsheet_gives_coordinates_in_its_own_unit_and_a_labelled_picture() {
     let sheet = json!({"repeat": 2, "width": 100, "height": 80, "pieces": [piece(json!(0)), piece(json!(50.1))]});
     assert_eq!(plan, json!({"cost": 2, "bound": 2, "optimal": true, "sheets": [sheet]}));
     let svg = std::fs::read_to_string(svg).unwrap();
-    assert!(svg.contains("2 of #0 &lt;door&gt;: 49.9 × 80") && svg.contains("cut 2 of 100 × 80"));
+    assert!(svg.contains("2 of #1 &lt;door&gt;: 49.9 × 80") && svg.contains("cut 2 of 100 × 80"));
+}
+
+/// Runs `cut` or `solve` on a list, then `check` on its plan with the same flags.
+fn checked(
+    command: &str,
+    flags: &str,
+    list: &str,
+) -> (serde_json::Value, impl Fn(&str) -> Ran + use<>) {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, list).unwrap();
+    let ran = words(&format!("{command} - {flags} --json"), list);
+    let plan = ran.json();
+    let check = move |flags: &str| {
+        let flags = flags.replace("--problem", "--cut");
+        words(&format!("check {} - {flags}", file.path().display()), &ran.stdout)
+    };
+    assert!(check(flags).stdout.ends_with(": valid\n"), "{flags}");
+    (plan, check)
+}
+
+#[test]
+fn each_piece_has_its_own_grain() {
+    let list = "name,width,height,rotate\ndoor,60,100,no\nback,100,40,yes\n";
+    for flags in ["--problem stock --sheet 100x100", "--problem stock --sheet 100x100 --rotate"] {
+        let (plan, _) = checked("cut", flags, list);
+        let pieces = plan["sheets"][0]["pieces"].as_array().unwrap();
+        let door = pieces.iter().find(|piece| piece["name"] == "door").unwrap();
+        assert_eq!((&plan["cost"], &door["width"]), (&json!(1), &json!(60)));
+    }
+    let ran = words("cut - --problem stock --sheet 9x9", "width,height,grain\n1,2,long\n");
+    assert!(
+        ran.stderr.contains("used width, height\n") && ran.stderr.contains("\"grain\" is not used")
+    );
+}
+
+#[test]
+fn offcuts_are_free_and_edges_are_trimmed() {
+    let flags = "--problem variable --sheet 1000x1000 --sheet 600x450,cost=0,limit=2,trim=0";
+    let list = "width,height,count\n600,450,4\n";
+    let (plan, _) = checked("cut", &format!("{flags} --trim 10"), list);
+    assert_eq!((&plan["cost"], &plan["optimal"]), (&json!(1_000_000), &json!(true)));
+    let whole = plan["sheets"].as_array().unwrap().iter().find(|it| it["type"] == 0).unwrap();
+    assert_eq!((&whole["trim"], &whole["pieces"][0]["x"]), (&json!(10), &json!(10)));
+    checked("cut", flags, list).1(&format!("{flags} --trim 10")).assert_failed(1, "into the trim");
+    words("cut - --problem variable --sheet 700x700 --sheet 9x9 --trim 5", list)
+        .assert_failed(1, "nothing of sheet 2");
+}
+
+#[test]
+fn inches_come_and_go_as_fractions() {
+    let (flags, list) =
+        ("--problem stock --sheet 96x48 --kerf 1/8", "width,height,qty\n23 3/4,11 7/8,16\n");
+    let (plan, _) = checked("cut", flags, list);
+    assert_eq!(
+        (&plan["cost"], &plan["sheets"][0]["pieces"][0]["width"]),
+        (&json!(1), &json!(23.75))
+    );
+    assert!(words(&format!("cut - {flags}"), list).stdout.contains("16 of 23 3/4 × 11 7/8"));
+}
+
+#[test]
+fn bars_lose_a_kerf_between_pieces() {
+    let list = "length,count\n1000,3\n3000,1\n";
+    let (plan, _) = checked("solve", "--capacity 3000 --kerf 4", list);
+    assert_eq!(
+        (&plan["cost"], &plan["optimal"], &plan["kerf"]),
+        (&json!(3), &json!(true), &json!(4))
+    );
+    checked("solve", "--capacity 3000", list).1("--capacity 3000 --kerf 4")
+        .assert_failed(1, "needs 3008");
+    let offcut = "--kerf 4 --bin-type capacity=3000 --bin-type capacity=1200,cost=0,limit=1";
+    assert_eq!(checked("solve", offcut, list).0["cost"], 2);
+    words("solve - --capacity 3000 --trim 1", list).assert_failed(1, "line 3");
 }
 
 #[test]
@@ -55,7 +128,7 @@ fn both_gcut_layouts_are_read() {
 fn errors_name_the_cause_and_the_place() {
     let list = "name,width,height\nshelf,3,3\ndoor,11,2\n";
     words("cut - --problem stock --sheet 10x10", list)
-        .assert_failed(1, "line 3, 11 × 2: piece 1 (\"door\") fits no sheet");
+        .assert_failed(1, "line 3, 11 × 2: piece 2 (\"door\") fits no sheet");
     words("cut - --problem stock", list).assert_failed(2, "--sheet WIDTHxHEIGHT");
     words("cut - --problem stock --sheet 20x20 --algorithm sdp", list).assert_failed(2, "these do");
     words("cut - --problem knapsack --sheet 900000x900000", list)

@@ -9,7 +9,7 @@ use anyhow::{Result, anyhow};
 use super::{Arguments, FleetArguments, LiveLine, save, stop_on_interrupt};
 use crate::cli::UsageError;
 use crate::cli::cut::{explain, verdict};
-use crate::cli::input::{BinArguments, FileArguments, failure, print_notes};
+use crate::cli::input::{BinArguments, BladeArguments, FileArguments, failure, print_notes};
 use crate::cli::text::{count, joined, row, table};
 use crate::cutting::assignment::{Algorithm, Outcome, assign};
 use crate::formats::Source;
@@ -26,6 +26,7 @@ fn read(
     reading: &FileArguments,
     bins: &BinArguments,
     fleet: &FleetArguments,
+    blade: BladeArguments,
 ) -> Result<AssignmentFile> {
     let FleetArguments { limit: None, shelf_max: None, shelf_min: None, divider: None } = fleet
     else {
@@ -34,6 +35,9 @@ fn read(
         )
         .into());
     };
+    if blade.kerf.or(blade.trim).is_some() {
+        return Err(UsageError("an assignment has no kerf or trim".into()).into());
+    }
     let options = reading.options();
     let file =
         read_assignment(Source::path(path), &options, &bins.options(&options)?).map_err(failure)?;
@@ -46,7 +50,13 @@ pub(super) fn run(arguments: &Arguments) -> Result<()> {
         return Err(UsageError("an assignment has no classes for --copies to list".into()).into());
     }
     let algorithm = Algorithm::named(&arguments.algorithm, arguments.epsilon).map_err(explain)?;
-    let file = read(&arguments.file, &arguments.reading, &arguments.bins, &arguments.fleet)?;
+    let file = read(
+        &arguments.file,
+        &arguments.reading,
+        &arguments.bins,
+        &arguments.fleet,
+        arguments.blade,
+    )?;
     let (interrupt, started) = (stop_on_interrupt()?, Instant::now());
     let deadline = started.checked_add(arguments.time_limit);
     let stop = deadline.into_iter().fold(interrupt.clone(), Stop::with_deadline);
@@ -73,8 +83,9 @@ pub(in crate::cli) fn check(
     reading: &FileArguments,
     bins: &BinArguments,
     fleet: &FleetArguments,
+    blade: BladeArguments,
 ) -> Result<()> {
-    let file = read(items, reading, bins, fleet)?;
+    let file = read(items, reading, bins, fleet, blade)?;
     let choices = read_assigned(Source::path(solution), &file).map_err(failure)?;
     let objective = file.instance.check(&choices).map_err(|fault| anyhow!("not valid: {fault}"))?;
     Ok(writeln!(std::io::stdout(), "{}: valid", headline(&file, &choices, objective))?)
@@ -108,11 +119,7 @@ fn describe(
         let more = items.len().saturating_sub(IDS_SHOWN);
         let ids = items.iter().take(IDS_SHOWN).map(|item| file.ids[item.0].clone());
         let ids = joined(ids.chain((more > 0).then(|| format!("and {more} more"))));
-        row![
-            name,
-            format!("{}/{}", file.units.size.show(load), file.units.size.show(capacity)),
-            ids
-        ]
+        row![name, file.units.size.out_of(load, capacity), ids]
     });
     text + "\n\n" + &table(&["BIN", ">LOAD", "ITEMS"], rows)
 }

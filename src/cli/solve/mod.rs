@@ -16,12 +16,13 @@ pub(super) use self::text::headline;
 
 use self::text::describe;
 use super::UsageError;
-use super::input::{BinArguments, FileArguments, failure, print_notes, seconds};
+use super::input::{BinArguments, BladeArguments, FileArguments, failure, print_notes, seconds};
+use crate::cutting::bars::Bars;
 use crate::formats::{
     BinOptions, Decimal, NamedInstance, ReadOptions, Scale, Source, read_instances,
 };
 use crate::formats::{write_copies, write_solution, write_svg};
-use crate::offline::{Algorithm, Options, Outcome, ProblemKind, Progress, SolveError, Stop, solve};
+use crate::offline::{Algorithm, Options, Outcome, ProblemKind, Progress, SolveError, Stop};
 
 #[derive(Args)]
 pub(super) struct Arguments {
@@ -58,6 +59,8 @@ pub(super) struct Arguments {
     bins: BinArguments,
     #[command(flatten)]
     fleet: FleetArguments,
+    #[command(flatten)]
+    blade: BladeArguments,
     #[command(flatten)]
     reading: FileArguments,
 }
@@ -103,6 +106,7 @@ pub(super) fn read(
     reading: &FileArguments,
     bins: &BinArguments,
     fleet: &FleetArguments,
+    blade: BladeArguments,
 ) -> Result<Vec<NamedInstance>> {
     let options = ReadOptions {
         expects_values: problem.seeks_value(),
@@ -110,10 +114,17 @@ pub(super) fn read(
         ..reading.options()
     };
     let FleetArguments { limit, shelf_max, shelf_min, divider } = *fleet;
-    let bins = BinOptions { limit, shelf_max, shelf_min, divider, ..bins.options(&options)? };
+    let (kerf, trim) = (blade.kerf.unwrap_or_default(), blade.trim.unwrap_or_default());
+    let bins =
+        BinOptions { limit, shelf_max, shelf_min, divider, kerf, trim, ..bins.options(&options)? };
     let read = read_instances(Source::path(file), &options, &bins).map_err(failure)?;
     print_notes(&read.notes);
     Ok(read.instances)
+}
+
+/// The instance with its kerf, trim and free bins.
+pub(super) fn bars(named: &NamedInstance) -> Result<Bars<'_>, UsageError> {
+    Bars::new(&named.instance, &named.rules).map_err(|error| UsageError(error.to_string()))
 }
 
 /// Wrong usage, where the instance is not one of the problem.
@@ -152,8 +163,14 @@ fn options(problem: ProblemKind, arguments: &Arguments) -> Result<Options, Usage
 
 fn solve_instances(problem: ProblemKind, arguments: &Arguments) -> Result<()> {
     let options = options(problem, arguments)?;
-    let instances =
-        read(&arguments.file, problem, &arguments.reading, &arguments.bins, &arguments.fleet)?;
+    let instances = read(
+        &arguments.file,
+        problem,
+        &arguments.reading,
+        &arguments.bins,
+        &arguments.fleet,
+        arguments.blade,
+    )?;
     if (arguments.svg.is_some() || arguments.copies.is_some()) && instances.len() > 1 {
         let count = instances.len();
         let message =
@@ -246,7 +263,7 @@ fn search(
     let seeks_value = options.problem.seeks_value();
     let line =
         LiveLine::new(seeks_value, if seeks_value { named.units.value } else { named.units.cost });
-    let result = solve(&named.instance, options, &stop, |progress: &Progress| {
+    let result = bars(named)?.solve(options, &stop, |progress: &Progress| {
         if let Some(best) = progress.cost.or(progress.value) {
             line.show(best, progress.bound);
         }

@@ -2,7 +2,7 @@
 
 use crate::cli::text::{count, escape, joined, row, table};
 use crate::formats::NamedInstance;
-use crate::formats::solution::{by_class, load, percent, statement};
+use crate::formats::solution::{by_class, load, percent, remnant, statement};
 use crate::model::{Pattern, Solution};
 use crate::offline::Outcome;
 
@@ -18,7 +18,8 @@ pub(in crate::cli) fn headline(
 ) -> String {
     let NamedInstance { instance, units, .. } = named;
     let name = named.name.as_ref().map_or(String::new(), |name| format!("{}: ", escape(name)));
-    let (bins, cost) = (solution.bins(), units.cost.show(solution.cost(instance)).to_string());
+    let (bins, cost) =
+        (solution.bins(), units.cost.show(named.rules.cost(instance, solution)).to_string());
     match count(bins, "bin") {
         bins if seeks_value => {
             format!("{name}value {} in {bins}", units.value.show(solution.value(instance)))
@@ -30,7 +31,7 @@ pub(in crate::cli) fn headline(
 
 fn verdict(named: &NamedInstance, outcome: &Outcome) -> String {
     let Outcome { cost, value, bound, .. } = *outcome;
-    let gap = 100.0 * value.unwrap_or(cost).abs_diff(bound) as f64 / bound as f64;
+    let gap = 100.0 * value.unwrap_or(cost).abs_diff(bound) as f64 / bound.max(1) as f64;
     match (value, outcome.overfill_millionths) {
         _ if outcome.optimal => "proved optimal".to_owned(),
         (Some(_), _) => format!("upper bound {}, gap {gap:.2}%", named.units.value.show(bound)),
@@ -64,7 +65,7 @@ pub(super) fn describe(named: &NamedInstance, outcome: &Outcome, seconds: f64) -
         let rows =
             solution.patterns.iter().take(PATTERNS_SHOWN).map(|bin| describe_bin(named, bin));
         text += "\n\n";
-        text += &table(&[">BINS", "TYPE", ">LOAD", "ITEMS"], rows);
+        text += &table(&[">BINS", "TYPE", ">LOAD", ">LEFT", "ITEMS"], rows);
     }
     let hidden = solution.patterns.iter().skip(PATTERNS_SHOWN).map(|bin| bin.repeat).sum::<u64>();
     if hidden > 0 {
@@ -79,16 +80,28 @@ fn describe_bin(named: &NamedInstance, bin: &Pattern) -> Vec<String> {
     let classes = contents.iter().map(|(class, items)| {
         let sizes = items.iter().map(|&(group, count)| {
             let size = units.size.show(instance.groups()[group].demand.size);
-            if count == 1 { size.to_string() } else { format!("{count}×{size}") }
+            let times = if units.size.shows_fractions() { " × " } else { "×" };
+            if count == 1 { size.to_string() } else { format!("{count}{times}{size}") }
         });
         let name = class.map(|class| format!("{}: ", instance.classes()[class].name));
-        name.unwrap_or_default() + &sizes.collect::<Vec<_>>().join(" ")
+        name.unwrap_or_default()
+            + &sizes.collect::<Vec<_>>().join(if units.size.shows_fractions() {
+                " + "
+            } else {
+                " "
+            })
     });
     let more = contents.len().saturating_sub(CLASSES_SHOWN);
     let classes = classes.take(CLASSES_SHOWN).chain((more > 0).then(|| format!("and {more} more")));
     let bin_type = &instance.bin_types()[bin.bin_type];
     let name = if instance.bin_types().len() > 1 { bin_type.name.as_str() } else { "" };
-    let [used, capacity] =
-        [load(instance, &contents), bin_type.shape.capacity].map(|amount| units.size.show(amount));
-    row![bin.repeat, name, format!("{used}/{capacity}"), joined(classes)]
+    let (used, capacity) = (load(instance, &contents), bin_type.shape.capacity);
+    let left = remnant(named, bin, used).map(|left| left.to_string());
+    row![
+        bin.repeat,
+        name,
+        units.size.out_of(used, capacity),
+        left.unwrap_or_default(),
+        joined(classes)
+    ]
 }

@@ -133,10 +133,10 @@ impl Instance {
         }
         let mut loads = vec![0_u128; self.capacities.len()];
         let (mut weights, mut total) = (vec![0_u128; self.weight_limits.len()], 0);
-        for (at, (item, &chosen)) in self.items.iter().zip(choices).enumerate() {
+        for ((item, &chosen), number) in self.items.iter().zip(choices).zip(1..) {
             match chosen.map(|chosen| item.choices.get(chosen)) {
                 None if !self.costs => {}
-                None | Some(None) => return Err(Violation(format!("item {at} has no bin"))),
+                None | Some(None) => return Err(Violation(format!("item {number} has no bin"))),
                 Some(Some(choice)) => {
                     loads[choice.bin] += u128::from(choice.size);
                     weights.iter_mut().zip(&item.weights).for_each(|(t, &w)| *t += u128::from(w));
@@ -148,19 +148,19 @@ impl Instance {
         for (what, sums, limits) in sums {
             if let Some(at) = sums.iter().zip(limits).position(|(&sum, &limit)| sum > limit.into())
             {
-                return Err(Violation(format!("{what} {at} is over its limit")));
+                return Err(Violation(format!("{what} {} is over its limit", at + 1)));
             }
         }
         Ok(total)
     }
 
     fn validate(&self) -> Result<(), String> {
-        for (at, item) in self.items.iter().enumerate() {
+        for (item, number) in self.items.iter().zip(1..) {
             if item.weights.len() != self.weight_limits.len() {
-                return Err(format!("item {at} does not have one weight for each limit"));
+                return Err(format!("item {number} does not have one weight for each limit"));
             }
             if item.choices.iter().any(|choice| choice.bin >= self.capacities.len()) {
-                return Err(format!("item {at} names a bin that does not exist"));
+                return Err(format!("item {number} names a bin that does not exist"));
             }
         }
         match self.items.iter().map(|item| item.choices.len()).sum::<usize>() {

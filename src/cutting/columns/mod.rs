@@ -49,7 +49,8 @@ impl Menu {
         let rates = self.supplies.iter().zip(&self.sizes).map(|(supply, &(sheet, height))| {
             supply.cost as f64 / area([job.sheets[sheet][0], height]) as f64
         });
-        let rate = rates.fold(f64::INFINITY, f64::min);
+        // Free sheets run out, so it is the others that set the prices.
+        let rate = rates.filter(|&rate| rate > 0.0).reduce(f64::min).unwrap_or(0.0);
         let guess: Vec<_> = (0..job.demands.len()).map(|at| rate * job.area(at) as f64).collect();
         Master::new(oracle, &job.demands, &self.limited(sheets), &guess, seed)
     }

@@ -13,7 +13,9 @@ struct Saw<'a> {
 
 fn holds(instance: &Instance, piece: &Piece, [width, height]: [u64; 2]) -> bool {
     (piece.width <= width && piece.height <= height)
-        || (instance.rotate && piece.height <= width && piece.width <= height)
+        || (piece.rotate.unwrap_or(instance.rotate)
+            && piece.height <= width
+            && piece.width <= height)
 }
 
 fn subsets(set: usize) -> impl Iterator<Item = usize> {
@@ -58,7 +60,8 @@ impl<'a> Saw<'a> {
 
     fn optimum(&mut self) -> u128 {
         let Instance { problem, sheets, kerf, weight_limits, .. } = self.instance;
-        let (all, first) = ((1 << self.pieces.len()) - 1, [sheets[0].width, sheets[0].height]);
+        let inside = |it: &SheetType| [it.width, it.height].map(|side| side - 2 * it.trim);
+        let (all, first) = ((1 << self.pieces.len()) - 1, inside(&sheets[0]));
         if problem.maximises() {
             let values = subsets(all).filter_map(|set| {
                 let weight = |at: usize| self.members(set).map(|p| p.weights[at]).sum::<u64>();
@@ -68,31 +71,35 @@ impl<'a> Saw<'a> {
             });
             return values.max().unwrap_or(0);
         }
-        let offers: Vec<([u64; 2], u64)> = match problem {
-            Problem::Stock => vec![(first, 1)],
+        let offers: Vec<([u64; 2], u64, Option<u64>)> = match problem {
+            Problem::Stock => vec![(first, 1, None)],
             Problem::Strip => {
-                (1..=first[1]).map(|height| ([first[0], height], height + kerf)).collect()
+                (1..=sheets[0].height).map(|it| ([first[0], it], it + kerf, None)).collect()
             }
-            _ => sheets
-                .iter()
-                .map(|sheet| ([sheet.width, sheet.height], sheet.cost.unwrap()))
-                .collect(),
+            _ => sheets.iter().map(|it| (inside(it), it.cost.unwrap(), it.limit)).collect(),
         };
-        let mut costs = vec![0];
-        for set in 1..=all {
-            let ways = subsets(set).flat_map(|part| offers.iter().map(move |offer| (part, offer)));
-            let ways = ways.filter(|(part, offer)| self.yields(*part, offer.0));
-            costs.push(ways.map(|(part, offer)| offer.1 + costs[set ^ part]).min().unwrap());
+        // The least cost of each set of pieces, as one sheet after another becomes available.
+        let mut costs: Vec<Option<u64>> = (0..=all).map(|set| (set == 0).then_some(0)).collect();
+        for (size, cost, limit) in offers {
+            let parts: Vec<_> = subsets(all).filter(|&part| self.yields(part, size)).collect();
+            for _ in 0..limit.unwrap_or(self.pieces.len() as u64) {
+                for set in (1..=all).rev() {
+                    let inside = parts.iter().filter(|&&part| part & !set == 0);
+                    let ways = inside.filter_map(|part| Some(costs[set ^ part]? + cost));
+                    costs[set] = ways.chain(costs[set]).min();
+                }
+            }
         }
-        (costs[all] - if *problem == Problem::Strip { *kerf } else { 0 }).into()
+        (costs[all].unwrap() - if *problem == Problem::Strip { *kerf } else { 0 }).into()
     }
 }
 
 #[test]
 fn auto_finds_the_optimum_and_no_algorithm_passes_it() {
     for &problem in Problem::ALL.iter().filter(|&&problem| problem != Problem::Boxes) {
-        for seed in 0..25 {
+        for seed in 0..if problem == Problem::Variable { 60 } else { 35 } {
             let instance = random(problem, seed, 3, 2, 9);
+            let instance = if seed < 15 { instance } else { in_workshop(instance, seed) };
             let optimum = Saw::new(&instance).optimum();
             for &algorithm in Algorithm::ALL.iter().filter(|it| it.solves(problem)) {
                 let steps = if algorithm == Algorithm::Auto { 200_000_000 } else { 300_000 };
@@ -184,7 +191,11 @@ fn threads_do_not_change_the_programme() {
 fn column_generation_comes_close_to_its_bound_at_high_demand() {
     for problem in [Problem::Stock, Problem::Variable, Problem::Strip] {
         for seed in 1..5 {
-            let instance = random(problem, seed, 10, 5000, 60);
+            let mut instance = random(problem, seed, 10, 5000, 60);
+            if problem == Problem::Variable && seed > 2 {
+                let offcut = SheetType::new(35, 30);
+                instance.sheets.push(SheetType { cost: Some(0), limit: Some(500), ..offcut });
+            }
             let levels = if problem == Problem::Strip {
                 Algorithm::FirstFitDecreasingHeight
             } else {
@@ -206,7 +217,7 @@ fn column_generation_comes_close_to_its_bound_at_high_demand() {
 fn larger_instances_give_valid_plans_whenever_they_are_stopped() {
     for &problem in Problem::ALL {
         for seed in 0..5 {
-            let instance = random(problem, seed, 14, 4, 200);
+            let instance = in_workshop(random(problem, seed, 14, 4, 200), seed);
             let [early, late] =
                 [0, 15_000_000].map(|steps| run(&instance, Algorithm::Auto, steps).unwrap());
             assert_eq!(late.plan.check(&instance), Ok(late.objective));

@@ -8,7 +8,7 @@ fn a_piece_that_fits_no_sheet_is_named() {
     for problem in [Problem::Knapsack, Problem::Stock, Problem::Strip, Problem::Weighted] {
         let mut instance = Instance::new(problem, pieces.clone(), vec![SheetType::new(12, 6)]);
         let error = run(&instance, Algorithm::Auto, 0).unwrap_err().to_string();
-        assert_eq!(error, "piece 1 (\"door\") fits no sheet unless it may be rotated");
+        assert_eq!(error, "piece 2 (\"door\") fits no sheet unless it may be rotated");
         instance.rotate = true;
         assert!(run(&instance, Algorithm::Auto, 0).is_ok());
     }

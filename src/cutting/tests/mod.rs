@@ -1,3 +1,4 @@
+mod bars;
 mod checker;
 mod exact;
 mod levels;
@@ -23,7 +24,13 @@ fn random(problem: Problem, seed: u64, kinds: usize, count: u64, side: u64) -> I
     let mut rng = ChaCha8Rng::seed_from_u64(seed);
     let sheets = (0..if problem == Problem::Variable { 2 } else { 1 }).map(|_| {
         let [width, height, depth] = [(); 3].map(|()| rng.random_range(side * 2 / 3..=side));
-        SheetType { width, height, depth, cost: Some(rng.random_range(3..9)), limit: None }
+        SheetType {
+            width,
+            height,
+            depth,
+            cost: Some(rng.random_range(3..9)),
+            ..SheetType::default()
+        }
     });
     let sheets: Vec<_> = sheets.collect();
     let weights = if problem == Problem::Weighted { 2 } else { 0 };
@@ -41,5 +48,26 @@ fn random(problem: Problem, seed: u64, kinds: usize, count: u64, side: u64) -> I
     instance.weight_limits = vec![20; weights];
     instance.stages = [Some(1), Some(2), Some(3), Some(4), None][seed as usize % 5];
     (instance.rotate, instance.kerf) = (rng.random(), rng.random_range(0..2));
+    instance
+}
+
+/// The same with a grain for some pieces, a trim, and for variable sheets some free offcuts.
+fn in_workshop(mut instance: Instance, seed: u64) -> Instance {
+    let mut rng = ChaCha8Rng::seed_from_u64(seed);
+    for piece in &mut instance.pieces {
+        piece.rotate = [None, Some(true), Some(false)][rng.random_range(0..3)];
+    }
+    for sheet in &mut instance.sheets {
+        sheet.trim = rng.random_range(0..3);
+        for side in [&mut sheet.width, &mut sheet.height, &mut sheet.depth] {
+            *side += 2 * sheet.trim;
+        }
+    }
+    if instance.problem == Problem::Variable {
+        let most = instance.sheets[0].width;
+        let offcut = SheetType::new(rng.random_range(1..most), rng.random_range(1..most));
+        let limit = [None, Some(1), Some(2), Some(2)][rng.random_range(0..4)];
+        instance.sheets.push(SheetType { cost: Some(0), limit, ..offcut });
+    }
     instance
 }

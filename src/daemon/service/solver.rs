@@ -15,7 +15,7 @@ use super::{Call, Responses};
 use crate::cutting::{self, assignment};
 use crate::daemon::base::Error;
 use crate::daemon::runtime::{Priority, compute};
-use crate::offline::{self, Progress, Stop};
+use crate::offline::{Progress, Stop};
 use crate::proto::{
     AssignRequest, AssignResponse, CutRequest, CutResponse, SolveRequest, SolveResponse,
 };
@@ -68,7 +68,7 @@ pub(super) async fn solve(
             let solution = solution.or_else(|| latest.take()?.solution);
             latest.put(timed(SolveResponse { solution, ..progress(cost, value, bound) }));
         };
-        let outcome = offline::solve(&task.instance, &task.options, stop, listener);
+        let outcome = task.bars()?.solve(&task.options, stop, listener);
         outcome.map(|outcome| timed(task.result(&outcome))).map_err(|error| task.error(&error))
     })
 }

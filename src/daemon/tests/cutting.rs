@@ -55,3 +55,20 @@ async fn an_assignment_keeps_to_its_weights() {
     assert_eq!(response.objective, Some(assign_response::Objective::Value(7)));
     assert_eq!(response.result.unwrap().choices, [(1, 0), (2, 0)].into());
 }
+
+#[tokio::test]
+async fn a_cut_knows_grain_trim_and_free_offcuts() {
+    let rig = Rig::new("").await;
+    let mut request = CutRequest { problem: "variable".into(), trim: 2, ..shelves(50) };
+    let sheet =
+        |width, height, cost| SheetType { width, height, cost: Some(cost), ..Default::default() };
+    let offcut = SheetType { limit: Some(4), trim: Some(0), ..sheet(40, 50, 0) };
+    request.sheets = vec![sheet(105, 44, 7), offcut];
+    for (rotate, cost) in [(None, 21), (Some(true), 7)] {
+        request.pieces[0].rotate = rotate;
+        let response = rig.client.cut(request.clone()).await.unwrap().result().await.unwrap();
+        assert_eq!(response.objective, Some(cut_response::Objective::Cost(cost)));
+        let sheets = response.result.unwrap().sheets;
+        assert!(sheets.iter().all(|it| it.pieces[0].x == if it.sheet_type == 0 { 2 } else { 0 }));
+    }
+}

@@ -157,3 +157,18 @@ async fn a_drain_ends_the_search() {
     assert!(ended.unwrap_err().to_string().contains("shutting down"));
     drop(solves.acquire().await.unwrap());
 }
+
+#[tokio::test]
+async fn bars_have_a_kerf_and_free_offcuts() {
+    let rig = Rig::new("").await;
+    let mut bars = SolveRequest { kerf: 4, ..request("", 3000, [(0, 1000, 3), (0, 3000, 1)]) };
+    assert_eq!(rig.solved(bars.clone()).await.unwrap().objective, Some(Objective::Cost(3)));
+    bars.free_bin_types = vec!["offcut".into()];
+    assert!(rig.solved(bars.clone()).await.unwrap_err().message().contains("no bin type"));
+    let offcut = BinType { name: "offcut".into(), limit: Some(1), ..bars.bin_types[0].clone() };
+    bars.bin_types.push(offcut);
+    let response = rig.solved(bars.clone()).await.unwrap();
+    assert_eq!((response.objective, response.bound), (Some(Objective::Cost(2)), 2));
+    let error = rig.solved(SolveRequest { trim: 1, ..bars }).await.unwrap_err();
+    assert!(error.message().contains("items[1]"), "{error}");
+}

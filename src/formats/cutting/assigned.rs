@@ -135,12 +135,8 @@ pub fn write_assignment_svg(
                 load += size;
             }
             svg.outline([capacity as f64 * scale, BAR_HEIGHT]);
-            let [load, capacity] = [load, capacity].map(|amount| units.size.show(amount));
-            svg.text(
-                [BAR_WIDTH + 8.0, 14.0],
-                "",
-                format_args!("{}: {load}/{capacity}", file.bins[bin]),
-            );
+            let load = units.size.out_of(load, capacity);
+            svg.text([BAR_WIDTH + 8.0, 14.0], "", format_args!("{}: {load}", file.bins[bin]));
         });
     }
     svg.write(out, [1160.0, 50.0 + ROW_HEIGHT * file.bins.len() as f64], &title)

@@ -32,6 +32,8 @@ struct SheetEntry<N> {
     height: N,
     #[serde(skip_serializing_if = "Option::is_none")]
     depth: Option<N>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    trim: Option<N>,
     pieces: Vec<PieceEntry<N>>,
 }
 
@@ -76,6 +78,7 @@ pub fn write_plan(mut writer: impl io::Write, file: &CutFile, outcome: &Outcome)
         width: show(sheet.width),
         height: show(sheet.height),
         depth: deep(instance.sheets[sheet.sheet_type].depth),
+        trim: Some(instance.sheets[sheet.sheet_type].trim).filter(|&trim| trim > 0).map(show),
         pieces: sheet.pieces.iter().map(piece).collect(),
     });
     let (objective, maximises) = (units.cost.show(outcome.objective), instance.problem.maximises());
@@ -97,8 +100,8 @@ pub fn read_plan(source: Source, file: &CutFile) -> Result<Plan, ReadError> {
     let fail = |cause: String| ReadError::new(&name, None, cause);
     let document = serde_json::from_str::<Document<Word>>(&text);
     let document = document.map_err(|error| fail(format!("not a plan in JSON: {error}")))?;
-    let sheets = document.sheets.iter().enumerate().map(|(at, entry)| {
-        read_sheet(entry, file).map_err(|cause| fail(format!("sheet {at}: {cause}")))
+    let sheets = document.sheets.iter().zip(1_u64..).map(|(entry, number)| {
+        read_sheet(entry, file).map_err(|cause| fail(format!("sheet {number}: {cause}")))
     });
     let plan = Plan { sheets: sheets.collect::<Result<_, _>>()? };
     let found = plan.check(&file.instance).ok().map(|found| file.units.cost.show(found));

@@ -12,7 +12,11 @@ use crate::formats::{
 const NAME: usize = 3;
 const COUNT: usize = 4;
 const VALUE: usize = 5;
-const WEIGHTS: usize = 6;
+const ROTATE: usize = 6;
+const WEIGHTS: usize = 7;
+/// Headers under which other programs say whether a piece may turn, each in words of its own.
+const GRAIN_HEADERS: [&str; 6] =
+    ["grain", "grain_direction", "grained", "oriented", "orientation", "rotation"];
 
 /// What the user says beside the list of pieces.
 #[derive(Clone, Debug)]
@@ -28,15 +32,25 @@ pub struct CutOptions {
     pub rotate: bool,
     /// As [`Instance::kerf`], in the unit of the sizes.
     pub kerf: Decimal,
+    /// As [`SheetType::trim`], for each sheet that gives none.
+    pub trim: Decimal,
     /// The columns that hold weights, each with the limit on its total.
     pub weights: Vec<ResourceOption>,
 }
 
 impl CutOptions {
-    /// The file's own sheets, any number of stages, and no rotation, kerf or weights.
+    /// The file's own sheets, any number of stages, and no rotation, kerf, trim or weights.
     pub fn new(problem: Problem) -> Self {
         let (sheets, weights) = (Vec::new(), Vec::new());
-        Self { problem, sheets, stages: None, rotate: false, kerf: 0.into(), weights }
+        Self {
+            problem,
+            sheets,
+            stages: None,
+            rotate: false,
+            kerf: 0.into(),
+            trim: 0.into(),
+            weights,
+        }
     }
 }
 
@@ -62,6 +76,7 @@ struct RawPiece {
     count: Option<u64>,
     value: Option<Decimal>,
     weights: Vec<Decimal>,
+    rotate: Option<bool>,
 }
 
 #[derive(Default)]
@@ -72,8 +87,8 @@ struct Draft {
     notes: Vec<String>,
 }
 
-/// Reads a table with the columns `width`, `height` and, if wanted, `name`, `count` and `value`;
-/// or a gcut file.
+/// Reads a table with the columns `width`, `height` and, if wanted, `name`, `count`, `value` and
+/// `rotate`; or a gcut file.
 pub fn read_pieces(
     source: Source,
     read: &ReadOptions,
@@ -88,9 +103,10 @@ pub fn read_pieces(
         } else {
             Field::optional("depth").wanted_if(false)
         },
-        Field::optional("name").or(&["label", "part", "piece", "id"]),
+        Field::optional("name").or(&["label", "part", "piece", "designation", "description", "id"]),
         Field::optional("count").or(&["quantity", "qty", "demand", "copies"]),
         Field::optional("value").or(&["profit"]).wanted_if(options.problem.maximises()),
+        Field::optional("rotate").or(&["can_rotate", "may_rotate", "allow_rotation", "rotatable"]),
     ];
     fields.extend(options.weights.iter().map(|weight| Field::required(&weight.name)));
     let input = Input::open(source, read.encoding)?;
@@ -130,12 +146,17 @@ impl Draft {
                 name: row.name(NAME).into(),
                 sides,
                 count: row.whole(COUNT)?,
+                rotate: row.flag(ROTATE)?,
                 value: row.decimal(VALUE)?,
                 weights: weights.map(|w| Ok(w?.unwrap_or_default())).collect::<Result<_, _>>()?,
             })
         })?;
-        table.shared_unit(&[0, 1, 2])?;
+        table.require_same_unit(&[0, 1, 2])?;
         self.notes.extend(table.notes());
+        if let Some(columns) = table.left_out_among(&GRAIN_HEADERS).filter(|_| !table.has(ROTATE)) {
+            let fix = "a column \"rotate\" with yes or no says which pieces may turn";
+            self.notes.push(format!("{}: {columns} is not used; {fix}", self.file));
+        }
         Ok(())
     }
 
@@ -160,7 +181,7 @@ impl Draft {
         self.sheets = words.repeat(sheets, |words| {
             let sides = words.repeat(2, |words| words.number("a side of a sheet"))?;
             let cost = has_demands.then(|| words.number("a cost")).transpose()?;
-            Ok(SheetOption { sides, cost, limit: None })
+            Ok(SheetOption { sides, cost, ..SheetOption::default() })
         })?;
         self.pieces = words.repeat(pieces, |words| {
             let sides = [words.number("a width")?, words.number("a height")?, Decimal::default()];
@@ -194,24 +215,31 @@ impl Draft {
             return Err(format!("give the size to cut from as --sheet {form}"));
         }
         if self.sheets.len() > 1 && problem != Problem::Variable {
-            return Err("only --problem variable takes more than one --sheet".into());
+            return Err(
+                "several sheets, such as offcuts beside whole ones, need --problem variable".into(),
+            );
         }
         if !options.weights.is_empty() && problem != Problem::Weighted {
             return Err("only --problem weighted takes --weight".into());
         }
-        let priced = self.sheets.iter().filter(|sheet| sheet.cost.is_some()).count();
-        if !(priced == 0 || priced == self.sheets.len()) {
+        self.sheets.iter_mut().for_each(|sheet| sheet.trim = sheet.trim.or(Some(options.trim)));
+        if self.has_prices() && self.sheets.iter().any(|sheet| sheet.cost.is_none()) {
             return Err(
-                "give a cost for every sheet, or for none so that each costs its area".into()
+                "give a cost for every sheet that is not free, or for none so that each costs its area".into()
             );
         }
         Ok(())
     }
 
+    /// Whether any sheet has a cost above 0. Otherwise those that are not free cost their area.
+    fn has_prices(&self) -> bool {
+        self.sheets.iter().filter_map(|sheet| sheet.cost).any(|cost| cost.to_u64() != Some(0))
+    }
+
     fn units(&mut self, options: &CutOptions, limits: &[Decimal]) -> Result<Units, ReadError> {
         let mut extents = Extents::default();
         let sides = self.pieces.iter().flat_map(|piece| &piece.sides);
-        let sides = sides.chain(self.sheets.iter().flat_map(|sheet| &sheet.sides));
+        let sides = sides.chain(self.sheets.iter().flat_map(|it| it.sides.iter().chain(&it.trim)));
         sides.chain([&options.kerf]).for_each(|&side| extents.size.include(side));
         self.pieces.iter().filter_map(|p| p.value).for_each(|value| extents.value.include(value));
         self.sheets.iter().filter_map(|s| s.cost).for_each(|cost| extents.cost.include(cost));
@@ -230,7 +258,7 @@ impl Draft {
         }
         units.cost = match options.problem {
             Problem::Knapsack | Problem::Weighted if valued => units.value,
-            Problem::Variable if self.sheets[0].cost.is_some() => units.cost,
+            Problem::Variable if self.has_prices() => units.cost,
             Problem::Knapsack | Problem::Weighted | Problem::Variable => units.size.squared(),
             Problem::Strip => units.size,
             Problem::Stock | Problem::Boxes => Default::default(),
@@ -252,7 +280,8 @@ impl Draft {
             let [width, height, depth] = raw.sides.map(side);
             let value = raw.value.map(|value| units.value.convert("value", value)).transpose()?;
             let (name, count, weights) = (raw.name.clone(), raw.count, weights(&raw.weights)?);
-            Ok(Piece { name, width: width?, height: height?, depth: depth?, count, value, weights })
+            let (width, height, depth) = (width?, height?, depth?);
+            Ok(Piece { name, width, height, depth, count, value, weights, rotate: raw.rotate })
         };
         let pieces = self.pieces.iter().map(|raw| {
             piece(raw).map_err(|cause| ReadError::new(&self.file, Some(raw.line), cause))
@@ -265,7 +294,8 @@ impl Draft {
             let height = height.unwrap_or(Ok(longest.max(width)))?;
             let cost = raw.cost.filter(|_| options.problem == Problem::Variable);
             let cost = cost.map(|cost| units.cost.convert("cost", cost)).transpose()?;
-            Ok(SheetType { width, height, depth, cost, limit: raw.limit })
+            let trim = units.size.convert("the trim", raw.trim.unwrap_or_default())?;
+            Ok(SheetType { width, height, depth, cost, limit: raw.limit, trim })
         };
         let fail = |cause| ReadError::new(&self.file, None, cause);
         let instance = Instance {

@@ -4,13 +4,14 @@ use std::str::FromStr;
 
 use crate::formats::{Decimal, InvalidValue, quoted};
 
-/// A size of sheet, parsed from `2440x1220` or `2440x1220,cost=38.5,limit=4`. A container of boxes
+/// A size of sheet, parsed from `2440x1220` or `2440x1220,cost=38.5,limit=4,trim=10`. A container of boxes
 /// has a third side, and a strip may give its width alone.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct SheetOption {
     pub(super) sides: Vec<Decimal>,
     pub(super) cost: Option<Decimal>,
     pub(super) limit: Option<u64>,
+    pub(super) trim: Option<Decimal>,
 }
 
 impl FromStr for SheetOption {
@@ -18,7 +19,8 @@ impl FromStr for SheetOption {
 
     fn from_str(text: &str) -> Result<Self, InvalidValue> {
         let wrong = |part: &str| {
-            let form = "WIDTHxHEIGHT[,cost=C][,limit=N], such as 2440x1220 or 48.5x96,cost=30";
+            let form =
+                "WIDTHxHEIGHT[,cost=C][,limit=N][,trim=T], such as 2440x1220 or 48.5x96,cost=30";
             InvalidValue(format!("{} is not understood; write {form}", quoted(part)))
         };
         let mut parts = text.split(',');
@@ -28,6 +30,7 @@ impl FromStr for SheetOption {
         for part in parts {
             match part.split_once('=').map(|(key, value)| (key.trim(), value.trim())) {
                 Some(("cost", cost)) => sheet.cost = Some(cost.parse()?),
+                Some(("trim", trim)) => sheet.trim = Some(trim.parse()?),
                 Some(("limit", limit)) => {
                     sheet.limit = Some(limit.parse().map_err(|_| wrong(part))?)
                 }

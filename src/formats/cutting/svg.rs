@@ -12,9 +12,10 @@ use crate::formats::svg::{Svg, colour, fits};
 const PANELS_MAX: usize = 500;
 const PIECES_MAX: usize = 100_000;
 const WIDTH: f64 = 1240.0;
-const LEFT: f64 = 70.0;
+const LEFT: f64 = 80.0;
 const DRAWING: [f64; 2] = [760.0, 560.0];
 const LINE_HEIGHT: f64 = 16.0;
+const GRAIN_SPACING: f64 = 6.0;
 const NAME_CHARACTERS_MAX: usize = 24;
 /// Of the first stage, the second, and all later ones.
 const CUT_STYLES: [&str; 3] = [
@@ -30,7 +31,7 @@ pub fn write_plan_svg(out: impl Write, file: &CutFile, outcome: &Outcome) -> io:
     let largest =
         |side: fn(&Sheet) -> u64| outcome.plan.sheets.iter().map(side).max().unwrap_or(1) as f64;
     let scale = (DRAWING[0] / largest(|s| s.width)).min(DRAWING[1] / largest(|s| s.height));
-    let (mut svg, mut top) = (Svg::default(), 106.0);
+    let (mut svg, mut top) = (Svg::default(), 116.0);
     svg.markup(format_args!("{WASTE_PATTERN}"));
     let (mut panels, mut pieces) = (0, 0);
     for (number, sheet) in outcome.plan.sheets.iter().enumerate() {
@@ -43,8 +44,9 @@ pub fn write_plan_svg(out: impl Write, file: &CutFile, outcome: &Outcome) -> io:
             break;
         }
         for layer in layers {
-            top +=
-                svg.group([LEFT, top], |svg| Panel { svg, file, scale }.draw(number, sheet, layer));
+            top += svg.group([LEFT, top], |svg| {
+                Panel { svg, file, scale }.draw(number + 1, sheet, layer)
+            });
         }
     }
     let what = match instance.problem {
@@ -62,7 +64,11 @@ pub fn write_plan_svg(out: impl Write, file: &CutFile, outcome: &Outcome) -> io:
         "Red numbers are measured from the top edge to where a cut starts; its kerf of {} lies below or to the right.",
         units.size.show(instance.kerf)
     );
-    svg.heading(LEFT, &title, &[order, &marks]);
+    let mut legend = vec![order, &marks];
+    if instance.sheets.iter().any(|sheet| sheet.trim > 0) {
+        legend.push("The grey border is the trim. Cut it off first; its cuts lie inside the grey.");
+    }
+    svg.heading(LEFT, &title, &legend);
     svg.write(out, [WIDTH, top.ceil()], &title)
 }
 
@@ -82,7 +88,9 @@ impl Panel<'_> {
     fn label(&self, item: usize) -> String {
         let mut name = self.file.instance.pieces[item].name.chars();
         let start: String = name.by_ref().take(NAME_CHARACTERS_MAX).collect();
-        format!("#{item} {start}{}", if name.next().is_some() { "…" } else { "" }).trim().into()
+        format!("#{} {start}{}", item + 1, if name.next().is_some() { "…" } else { "" })
+            .trim()
+            .into()
     }
 
     /// Returns the height that it took.
@@ -96,12 +104,24 @@ impl Panel<'_> {
             }
             _ => format!("cut {} of", sheet.repeat),
         };
-        let heading = format!("Pattern {number}: {what} {size}, waste {:.1}%", waste.max(0.0));
+        let kind = &self.file.instance.sheets[sheet.sheet_type];
+        let free = if kind.cost == Some(0) { " (free)" } else { "" };
+        let trim =
+            if kind.trim > 0 { format!(", trim {}", self.show(kind.trim)) } else { String::new() };
+        let heading =
+            format!("Pattern {number}: {what} {size}{free}{trim}, waste {:.1}%", waste.max(0.0));
         self.svg.text([0.0, -10.0], r#"font-size="13" font-weight="bold""#, heading);
         let [width, height] = [sheet.width, sheet.height].map(|side| side as f64 * self.scale);
-        self.svg.rectangle([0.0, 0.0, width, height], r#"fill="url(#waste)" stroke="black""#, "");
+        let [left, top, _] = self.file.instance.margins(kind);
+        let inside =
+            [[left, sheet.width.saturating_sub(left)], [top, sheet.height.saturating_sub(top)]];
+        let [left, top] = [left, top].map(|margin| margin as f64 * self.scale);
+        self.svg.rectangle([0.0, 0.0, width, height], r##"fill="#aaa" stroke="black""##, "");
+        for fill in [r##"fill="#fff""##, r#"fill="url(#waste)""#] {
+            self.svg.rectangle([left, top, width - 2.0 * left, height - 2.0 * top], fill, "");
+        }
         pieces.iter().for_each(|piece| self.piece(piece));
-        self.cuts(sheet, pieces);
+        self.cuts(inside, pieces);
         let lines = self.list(pieces, width + 24.0);
         height.max(lines as f64 * LINE_HEIGHT) + 48.0
     }
@@ -115,7 +135,10 @@ impl Panel<'_> {
         let style = format!(r##"fill="{fill}" stroke="#444" stroke-width="0.5""##);
         let tip = format!("{label}: {size} at {from_left}, {from_top}");
         self.svg.rectangle([x, y, width, height], &style, &tip);
-        let number = format!("#{}", piece.item);
+        if self.file.instance.pieces[piece.item].rotate == Some(false) {
+            self.grain([x, y, width, height]);
+        }
+        let number = format!("#{}", piece.item + 1);
         let forms = [
             vec![label.clone(), size.clone()],
             vec![format!("{label}: {size}")],
@@ -139,10 +162,18 @@ impl Panel<'_> {
         }
     }
 
+    /// Faint lines along the width of a piece that may not turn.
+    fn grain(&mut self, [x, y, width, height]: [f64; 4]) {
+        for line in 1..(height / GRAIN_SPACING) as usize {
+            let y = y + GRAIN_SPACING * line as f64;
+            self.svg.line([[x, y], [x + width, y]], r##"stroke="#000" stroke-opacity="0.08""##);
+        }
+    }
+
     /// Draws each cut from edge to edge of the part that it divides.
-    fn cuts(&mut self, sheet: &Sheet, pieces: &[Placement]) {
+    fn cuts(&mut self, inside: [[u64; 2]; 2], pieces: &[Placement]) {
         let (kerf, mut last_mark) = (self.file.instance.kerf, f64::MIN);
-        let mut parts = vec![(pieces.to_vec(), [[0, sheet.width], [0, sheet.height]], 0)];
+        let mut parts = vec![(pieces.to_vec(), inside, 0)];
         while let Some((mut pieces, spans, stage)) = parts.pop() {
             let axis = (stage + 1) % 2;
             let span = |p: &Placement| [[p.x, p.x + p.width], [p.y, p.y + p.height]][axis];
@@ -190,7 +221,11 @@ impl Panel<'_> {
             if self.file.instance.problem == Problem::Boxes {
                 size += &format!(" × {}", self.show(piece.depth));
             }
-            let turned = if width == piece.width { "" } else { ", turned" };
+            let turned = match piece.rotate {
+                _ if width != piece.width => ", turned",
+                Some(false) => ", keeps its grain",
+                _ => "",
+            };
             let fill = colour(Some(item), 1.0);
             self.svg.rectangle([left, y, 11.0, 11.0], &format!(r#"fill="{fill}""#), "");
             let line = format!("{count} of {}: {size}{turned}", self.label(item));

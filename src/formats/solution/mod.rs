@@ -12,7 +12,7 @@ pub use read::read_solutions;
 pub use svg::write_svg;
 pub use write::write_solution;
 
-use super::{Decimal, Scale};
+use super::{Decimal, NamedInstance, Scale};
 use crate::model::{Instance, Pattern};
 use crate::offline::{Guarantee, Outcome};
 
@@ -50,14 +50,22 @@ pub(crate) fn load(instance: &Instance, contents: &[ClassItems]) -> u64 {
     contents.iter().map(|(class, items)| size(instance, items) + overhead(instance, *class)).sum()
 }
 
+/// The length that is left of a bar after its last cut, if the saw takes any.
+pub(crate) fn remnant(named: &NamedInstance, bar: &Pattern, load: u64) -> Option<Decimal> {
+    let NamedInstance { instance, units, rules, .. } = named;
+    let length = u128::from(instance.bin_types()[bar.bin_type].shape.capacity);
+    let taken = rules.loss(bar).saturating_add(u128::from(load) + u128::from(rules.kerf));
+    rules.takes_length().then(|| units.size.show(length.saturating_sub(taken)))
+}
+
 /// A share in millionths, as a number.
 pub(crate) fn share(millionths: u64) -> Decimal {
-    Decimal { digits: millionths.into(), places: 6 }.trimmed()
+    Decimal::new(millionths.into(), 6).trimmed()
 }
 
 /// The same share as a percentage.
 pub(crate) fn percent(millionths: u64) -> Decimal {
-    Decimal { digits: millionths.into(), places: 4 }.trimmed()
+    Decimal::new(millionths.into(), 4).trimmed()
 }
 
 /// A guarantee as a formula, with costs in this scale.

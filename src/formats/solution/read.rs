@@ -156,9 +156,9 @@ impl<'a> Matcher<'a> {
             self.pattern(bin).map_err(|cause| format!("bin entry {number}: {cause}"))
         });
         let solution = Solution::new(patterns.collect::<Result<_, _>>()?);
-        let NamedInstance { instance, units, .. } = self.named;
+        let NamedInstance { instance, units, rules, .. } = self.named;
         for (what, stated, verb, truth) in [
-            ("cost", &document.cost, "bins cost", units.cost.show(solution.cost(instance))),
+            ("cost", &document.cost, "bins cost", units.cost.show(rules.cost(instance, &solution))),
             (
                 "value",
                 &document.value,

@@ -24,6 +24,10 @@ struct Document<'a> {
     guarantee: Option<Guarantee>,
     #[serde(skip_serializing_if = "Option::is_none")]
     overfill: Option<Decimal>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    kerf: Option<Decimal>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    trim: Option<Decimal>,
     bins: Bins<'a>,
 }
 
@@ -135,6 +139,7 @@ pub fn write_solution(
         reached: guarantee.reached,
         certified: guarantee.certified,
     });
+    let length = |length: u64| (length > 0).then(|| units.size.show(length));
     let document = Document {
         name: named.name.as_deref(),
         cost: outcome.value.is_none().then(|| units.cost.show(outcome.cost)),
@@ -143,6 +148,8 @@ pub fn write_solution(
         optimal: outcome.optimal,
         guarantee,
         overfill: outcome.overfill_millionths.map(share),
+        kerf: length(named.rules.kerf),
+        trim: length(named.rules.trim),
         bins: Bins(named, &outcome.solution.patterns),
     };
     serde_json::to_writer(&mut writer, &document)?;

@@ -2,7 +2,8 @@
 
 use super::schema::{Column, Schema};
 use crate::formats::error::quoted;
-use crate::formats::unit::{Stated, TimeUnit, split_amount_unit, split_time_unit, words};
+use crate::formats::fraction::INCHES;
+use crate::formats::unit::{Stated, TimeUnit, split_time_unit, words};
 
 /// The most columns that one note lists.
 const LISTED_MAX: usize = 40;
@@ -60,8 +61,9 @@ impl Schema {
         let labels = labels.chain(slot.constant.as_deref().map(quoted));
         let source = labels.collect::<Vec<_>>().join(" or ");
         if !slot.field.holds_times {
-            let unit = split_amount_unit(self.header(at)).filter(|(name, _)| !name.is_empty());
-            return source + &unit.map_or(String::new(), |(_, unit)| format!(" in {unit}"));
+            let unit =
+                slot.amount_unit.get().map(|unit| if unit == INCHES { "inches" } else { unit });
+            return source + &unit.map_or(String::new(), |unit| format!(" in {unit}"));
         }
         match self.unit(at) {
             _ if rows_were_read && !slot.used_unit.get() => source,

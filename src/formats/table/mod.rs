@@ -29,7 +29,6 @@ use skipped::{BadRows, Skipped};
 
 use super::error::quoted;
 use super::input::Input;
-use super::unit::split_amount_unit;
 use super::{DecimalMark, Format, ReadError, ReadOptions};
 
 /// The most lines of title that may stand above a header.
@@ -213,16 +212,22 @@ impl Table {
         fields.iter().for_each(|&field| self.schema.slots[field].field.wanted = false);
     }
 
-    /// The unit that the headers of these fields name. It is an error if they name two, since
-    /// amounts are never converted.
-    pub(super) fn shared_unit(&self, fields: &[usize]) -> Result<Option<&'static str>, ReadError> {
-        let headers = fields.iter().filter(|&&it| self.has(it)).map(|&it| self.schema.header(it));
-        let mut units = headers.filter_map(|header| Some((header, split_amount_unit(header)?.1)));
-        let Some((header, unit)) = units.next() else { return Ok(None) };
-        let Some((other, _)) = units.find(|other| other.1 != unit) else { return Ok(Some(unit)) };
-        let (header, other) = (quoted(header), quoted(other));
-        let cause = format!("the columns {header} and {other} must be in the same unit");
-        Err(ReadError::new(self.name(), None, cause))
+    /// Refuses fields whose headers or cells name different units: amounts are never converted.
+    pub(super) fn require_same_unit(&self, fields: &[usize]) -> Result<(), ReadError> {
+        let unit = |&field: &usize| Some((field, self.schema.slots[field].amount_unit.get()?));
+        let mut units = fields.iter().filter(|&&field| self.has(field)).filter_map(unit);
+        let first = units.next();
+        let Some((one, other)) = first.zip(units.find(|it| Some(it.1) != first.map(|it| it.1)))
+        else {
+            return Ok(());
+        };
+        let [one, other] =
+            [one, other].map(|(at, unit)| format!("{} ({unit})", quoted(self.schema.name(at))));
+        Err(ReadError::new(
+            self.name(),
+            None,
+            format!("{one} and {other} must be in the same unit"),
+        ))
     }
 
     /// Whether [`has`](Self::has) can still change.

@@ -11,7 +11,7 @@ use super::Table;
 use crate::formats::decimal::NumberError;
 use crate::formats::error::quoted;
 use crate::formats::unit::{Stated, TimeUnit};
-use crate::formats::{Decimal, DecimalMark, ReadError};
+use crate::formats::{Decimal, DecimalMark, ReadError, fraction};
 
 /// One row of a [`Table`]. A field is named by its place in the list that opened the table.
 pub(crate) struct Row<'a> {
@@ -39,12 +39,37 @@ impl Row<'_> {
         if text.is_ascii() { text.into() } else { text.nfc().collect() }
     }
 
-    /// The number in the cell, unless it is empty.
+    /// The number in the cell, unless it is empty. It may be a fraction, and a unit may follow.
     pub(crate) fn decimal(&self, field: usize) -> Result<Option<Decimal>, ReadError> {
-        match self.text(field) {
-            "" => Ok(None),
-            text => self.number(field, text)?.map(Some).map_err(|cause| self.invalid(field, cause)),
+        let (text, mut doubt) = (self.text(field), None);
+        if text.is_empty() {
+            return Ok(None);
         }
+        let mut plain = |text: &str| match self.number(field, text) {
+            Ok(Err(NumberError::Malformed)) => fraction::parse(text),
+            Ok(number) => number,
+            Err(error) => {
+                doubt = Some(error);
+                Ok(Decimal::default())
+            }
+        };
+        let read = match plain(text) {
+            Err(NumberError::Malformed) => {
+                fraction::parse_with_unit(text, plain).map(|(number, unit)| (number, Some(unit)))
+            }
+            number => number.map(|number| (number, None)),
+        };
+        doubt.map_or(Ok(()), Err)?;
+        let (number, unit) = read.map_err(|cause| self.invalid(field, cause))?;
+        let known = &self.table.schema.slots[field].amount_unit;
+        match (known.get(), unit) {
+            (Some(known), Some(unit)) if known != unit => {
+                let cause = format!("is not in the unit of its column ({known}); convert it");
+                return Err(self.invalid(field, cause).of_file());
+            }
+            (before, unit) => known.set(before.or(unit)),
+        }
+        Ok(Some(number))
     }
 
     /// The number in a cell that must not be empty.
@@ -64,8 +89,11 @@ impl Row<'_> {
     pub(crate) fn flag(&self, field: usize) -> Result<Option<bool>, ReadError> {
         match self.text(field).trim().to_lowercase().as_str() {
             "" => Ok(None),
-            "true" | "t" | "yes" | "y" | "1" | "1.0" | "x" => Ok(Some(true)),
-            "false" | "f" | "no" | "n" | "0" | "0.0" => Ok(Some(false)),
+            "true" | "t" | "yes" | "y" | "1" | "1.0" | "x" | "ja" | "wahr" | "oui" | "vrai"
+            | "si" | "sí" => Ok(Some(true)),
+            "false" | "f" | "no" | "n" | "0" | "0.0" | "nein" | "falsch" | "non" | "faux" => {
+                Ok(Some(false))
+            }
             _ => Err(self.invalid(field, "is neither true nor false; write yes or no")),
         }
     }

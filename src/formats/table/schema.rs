@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::header::{Field, Rank, Readings, key, same_name};
 use crate::formats::ReadOptions;
 use crate::formats::error::quoted;
-use crate::formats::unit::{Stated, TimeUnit, time_unit};
+use crate::formats::unit::{Stated, TimeUnit, split_amount_unit, time_unit};
 
 /// A slot for each field in order, then one for each column of a field that is written `A+B`.
 pub(super) struct Schema {
@@ -40,6 +40,8 @@ pub(super) struct Slot {
     stated_unit: Stated,
     /// Whether a bare number was read as a time, so that the unit matters.
     pub(super) used_unit: Cell<bool>,
+    /// The unit of length or amount that its header or one of its cells names.
+    pub(super) amount_unit: Cell<Option<&'static str>>,
 }
 
 impl Slot {
@@ -55,6 +57,7 @@ impl Slot {
             given_unit: None,
             stated_unit: Stated::Nothing,
             used_unit: Cell::new(false),
+            amount_unit: Cell::new(None),
         }
     }
 
@@ -190,6 +193,9 @@ impl Schema {
             slot.columns.push(column);
             if slot.field.holds_times {
                 slot.stated_unit = time_unit(&self.columns[column].header);
+            } else {
+                let split = split_amount_unit(&self.columns[column].header);
+                slot.amount_unit.set(split.filter(|(name, _)| !name.is_empty()).map(|it| it.1));
             }
         }
     }

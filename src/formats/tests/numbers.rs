@@ -50,3 +50,27 @@ fn scaling_is_exact_while_it_fits() {
     let error = scaled("size\n1e-10\n1e15", "1").unwrap_err();
     assert!(error.to_string().contains("line 3: size 1000000000000000 is too large"), "{error}");
 }
+
+#[test]
+fn fractions_are_read_as_people_type_them_and_shown_so() {
+    for text in ["23 3/4", "23-3/4", "23 - 6/8", "23¾", "23 ¾", "23 3⁄4 in", "23 3/4\"", "23 3/4''"]
+    {
+        let number: Decimal = text.parse().unwrap();
+        assert_eq!(number.to_string(), "23 3/4", "{text}");
+        assert_eq!(serde_json::to_string(&number).unwrap(), "23.75");
+    }
+    for text in ["1/0", "233/4", "1/2/3", "-1/2", "1.5/2", "1 1 1/2", "/2", "1/3"] {
+        assert!(text.parse::<Decimal>().is_err(), "{text}");
+    }
+    let text = "id;size\na;1' 11 3/4\"\nb;8 ft\nc;1/64\nd;0,5\ne;2'-½\"";
+    assert_eq!(events(text), "+a::23 3/4 +b::96 +c::1/64 +d::1/2 +e::24 1/2");
+    assert_eq!(events("id,size\na,0.75\nb,0.5\nc,1/8"), "+a::0.75 +b::0.5 +c::0.125");
+    assert_refused("id,size\na,33 1/3", 2, "no exact decimal form");
+}
+
+#[test]
+fn a_column_has_one_unit() {
+    assert_eq!(events("id,size (mm)\na,600 mm\nb,2.5mm\nc,7"), "+a::600 +b::2.5 +c::7");
+    assert_refused("id,size\na,600 mm\nb,60 cm", 3, "not in the unit of its column (mm)");
+    assert_refused("id,size (GB)\na,512 MB", 2, "(GB)");
+}

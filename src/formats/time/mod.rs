@@ -136,7 +136,7 @@ fn count(row: &Row, field: usize) -> Result<Option<Ticks>, ReadError> {
     let ticks = match row.time_unit(field)?.unwrap_or(TimeUnit::SECONDS) {
         TimeUnit::Nanoseconds(each) => {
             let nanoseconds = number.digits.checked_mul(each.into());
-            let seconds = nanoseconds.map(|digits| Decimal { digits, places: number.places + 9 });
+            let seconds = nanoseconds.map(|digits| Decimal::new(digits, number.places + 9));
             seconds.and_then(to_ticks).ok_or("is too large")
         }
         TimeUnit::Hhmm => (number.to_u64().filter(|hhmm| hhmm % 100 < 60 && *hhmm <= 9959))

@@ -52,6 +52,7 @@ pub(crate) fn read_cut(
         kerf,
         weight_limits,
         seed,
+        trim,
         ..
     } = request;
     let problem = choose("problem", &problem, Problem::ALL, Problem::name)?;
@@ -61,15 +62,11 @@ pub(crate) fn read_cut(
         cutting::Algorithm::ALL,
         cutting::Algorithm::name,
     )?;
-    let sheet = |proto::SheetType { width, height, depth, cost, limit }| cutting::SheetType {
-        width,
-        height,
-        depth,
-        cost,
-        limit,
+    let sheet = |proto::SheetType { width, height, depth, cost, limit, trim: own }| {
+        cutting::SheetType { width, height, depth, cost, limit, trim: own.unwrap_or(trim) }
     };
-    let piece = |proto::Piece { name, width, height, depth, count, value, weights }| {
-        cutting::Piece { name, width, height, depth, count, value, weights }
+    let piece = |proto::Piece { name, width, height, depth, count, value, weights, rotate }| {
+        cutting::Piece { name, width, height, depth, count, value, weights, rotate }
     };
     let instance = cutting::Instance {
         problem,

@@ -3,6 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
 use super::narrow;
+use crate::cutting::bars::{Bars, Rules};
 use crate::daemon::base::{Error, quoted};
 use crate::formats::Scale;
 use crate::formats::solution::statement;
@@ -17,7 +18,8 @@ use crate::proto::solve_response::Objective;
 
 /// A request that has been found valid.
 pub(crate) struct Task {
-    pub instance: Instance,
+    instance: Instance,
+    rules: Rules,
     pub options: Options,
     /// The position in the request of each group's first entry.
     entries: Vec<u32>,
@@ -33,7 +35,10 @@ pub(crate) fn entries(request: &proto::SolveRequest) -> usize {
         .items
         .iter()
         .map(|item| 1 + item.alternative_class_ids.len() + item.class_by_type.len());
-    forms.sum::<usize>() + request.classes.len() + request.bin_types.len()
+    forms.sum::<usize>()
+        + request.classes.len()
+        + request.bin_types.len()
+        + request.free_bin_types.len()
 }
 
 fn parse<T: std::str::FromStr<Err: ToString> + Default>(name: &str) -> Result<T, Error> {
@@ -90,6 +95,11 @@ impl<'a> Reader<'a> {
         Ok(rest)
     }
 
+    fn bin_type(&self, name: &str) -> Result<usize, Error> {
+        let unknown = || invalid(format!("there is no bin type {}", quoted(name)));
+        self.types.get(name).copied().ok_or_else(unknown)
+    }
+
     fn class(&mut self, name: &str) -> Result<usize, Error> {
         Ok(self.builder.class(checked(name)?))
     }
@@ -124,9 +134,7 @@ impl<'a> Reader<'a> {
             group.alternatives.push(self.class(name)?);
         }
         for (name, class) in &items.class_by_type {
-            let unknown = || invalid(format!("there is no bin type {}", quoted(name)));
-            let bin_type = *self.types.get(name.as_str()).ok_or_else(unknown)?;
-            group.class_by_type.push((bin_type, self.class(class)?));
+            group.class_by_type.push((self.bin_type(name)?, self.class(class)?));
         }
         Ok(self.builder.items(group))
     }
@@ -158,9 +166,19 @@ impl Task {
         if let Some(proto::ShelfLimits { size_min, size_max, divider }) = request.shelves {
             reader.builder.shelves(Shelves::new(size_min..=size_max, divider));
         }
-        let task = Self { instance: reader.builder.build().map_err(invalid)?, options, entries };
+        let free_types = request.free_bin_types.iter().map(|name| reader.bin_type(name));
+        let free_types = free_types.collect::<Result<BTreeSet<_>, _>>()?.into_iter().collect();
+        let rules = Rules { kerf: request.kerf, trim: request.trim, free_types };
+        let instance = reader.builder.build().map_err(invalid)?;
+        let task = Self { instance, rules, options, entries };
+        task.bars()?;
         task.options.admit(&task.instance).map_err(|error| task.error(&error))?;
         Ok(task)
+    }
+
+    /// The instance with its kerf, trim and free bin types.
+    pub fn bars(&self) -> Result<Bars<'_>, Error> {
+        Bars::new(&self.instance, &self.rules).map_err(invalid)
     }
 
     pub fn error(&self, error: &SolveError) -> Error {
