@@ -4,8 +4,8 @@
 
 use std::io::Cursor;
 
-use crate::cutting::Problem;
-use crate::formats::cutting::{CutOptions, read_assignment, read_pieces, read_plan};
+use crate::cutting::{Plan, Problem};
+use crate::formats::cutting::{CutOptions, SheetOption, read_assignment, read_pieces, read_plan};
 use crate::formats::*;
 use crate::pool::{Item, ItemFilter, Pool, Recovery};
 
@@ -18,6 +18,22 @@ fn bin_options() -> [BinOptions; 2] {
     [BinOptions::default(), BinOptions { capacity: "100".parse().ok(), ..BinOptions::default() }]
 }
 
+/// The defaults, and the flags that published logs need.
+fn read_options() -> [ReadOptions; 3] {
+    fn parsed<T: std::str::FromStr>(flags: &[&str]) -> Vec<T> {
+        flags.iter().map(|flag| flag.parse().ok().expect("the flag is valid")).collect()
+    }
+    let lenient =
+        ReadOptions { skip_bad_rows: true, describe_columns: true, ..ReadOptions::default() };
+    let by_position = ReadOptions {
+        columns: parsed(&["size=1", "start=2+3", "duration=4"]),
+        time_units: parsed(&["duration=min"]),
+        ..lenient.clone()
+    };
+    let with_constant = ReadOptions { constants: parsed(&["size=1"]), ..lenient };
+    [ReadOptions::default(), by_position, with_constant]
+}
+
 /// A table of bin types, and the flags that describe bins.
 pub fn table(bytes: &[u8]) {
     let mut bins = BinOptions::default();
@@ -25,17 +41,16 @@ pub fn table(bytes: &[u8]) {
     let text = String::from_utf8_lossy(bytes);
     bins.bin_types.extend(text.parse().ok());
     bins.resources.extend(text.parse().ok());
+    let _ = (text.parse::<TimeUnitOption>(), text.parse::<OpOption>(), text.parse::<SheetOption>());
     let _ = read_instances(source(b"size\n1.5\n"), &ReadOptions::default(), &bins);
 }
 
 /// A trace.
 pub fn trace(bytes: &[u8]) {
-    for bins in bin_options() {
-        let Ok(mut trace) = Trace::open(source(bytes), &ReadOptions::default(), &bins) else {
-            continue;
-        };
+    for (read, bins) in read_options().iter().zip(bin_options().iter().cycle()) {
+        let Ok(mut trace) = Trace::open(source(bytes), read, bins) else { continue };
         if trace.survey().is_ok() {
-            let _ = trace.bin_types();
+            let _ = (trace.bin_types(), trace.take_notes());
             // A few bytes can stand for any number of items.
             trace.take(1000).take_while(Result::is_ok).for_each(drop);
         }
@@ -83,17 +98,22 @@ pub fn cutting(bytes: &[u8]) {
         sheets: Vec::from_iter("100x60".parse().ok()),
         ..CutOptions::new(problem)
     };
+    let eighth = "1/8".parse().expect("a fraction is a number");
+    let with_saw = |problem| CutOptions { kerf: eighth, trim: 1.into(), ..with_sheet(problem) };
     for &problem in Problem::ALL {
-        for options in [CutOptions::new(problem), with_sheet(problem)] {
-            let _ = read_pieces(source(bytes), &read, &options);
+        for options in [CutOptions::new(problem), with_saw(problem)] {
+            let Ok(file) = read_pieces(source(bytes), &read, &options) else { continue };
+            let _ = Plan::default().check(&file.instance);
         }
     }
     for bins in bin_options() {
         let _ = read_assignment(source(bytes), &read, &bins);
     }
-    let pieces = source(b"width,height,count\n50,60,1\n25.5,30,2\n");
-    let file = read_pieces(pieces, &read, &with_sheet(Problem::Stock)).unwrap();
-    let _ = read_plan(source(bytes), &file).map(|plan| plan.check(&file.instance));
+    for options in [with_sheet(Problem::Stock), with_saw(Problem::Strip)] {
+        let pieces = source(b"width,height,count,rotate\n50,60,1,no\n25.5,30,2,yes\n");
+        let file = read_pieces(pieces, &read, &options).unwrap();
+        let _ = read_plan(source(bytes), &file).map(|plan| plan.check(&file.instance));
+    }
 }
 
 /// The length of a snapshot in two bytes, the snapshot, and the events after it. A pool that they
