@@ -1,18 +1,15 @@
 //! Takes compression and archives off a stream. Each is told by its first bytes, not by a name.
 
 mod archive;
+#[cfg(feature = "compression")]
+mod codecs;
 
-use std::io::{self, BufRead, BufReader, Cursor, Read};
-
-use ruzstd::decoding::errors::{FrameDecoderError, ReadFrameHeaderError};
-use ruzstd::decoding::{BlockDecodingStrategy, FrameDecoder};
+use std::io::{self, Cursor, Read};
 
 pub(super) type Stream = Box<dyn Read + Send>;
 
 /// A `.csv.gz` in a `.tar.gz` has three. The limit stops a file that unpacks to itself.
 const LAYERS_MAX: usize = 4;
-/// Enough for `xz -9`, whose dictionary is 64 MiB, many times over.
-const XZ_MEMORY_KIB_MAX: u32 = 1 << 20;
 /// The longest signature.
 const START_BYTES: usize = 6;
 
@@ -20,27 +17,50 @@ const START_BYTES: usize = 6;
 pub(super) fn unpacked(mut stream: Stream) -> io::Result<Stream> {
     for _ in 0..=LAYERS_MAX {
         let start = read_start(&mut stream)?;
-        let whole = Cursor::new(start.clone()).chain(stream);
+        let whole: Stream = Box::new(Cursor::new(start.clone()).chain(stream));
         stream = match start[..] {
             [0x1F, 0x8B, ..] => Box::new(Named("gzip", flate2::read::MultiGzDecoder::new(whole))),
-            [b'B', b'Z', b'h', b'1'..=b'9', 0x31 | 0x17, ..] => {
-                Box::new(Named("bzip2", bzip2::read::MultiBzDecoder::new(whole)))
-            }
-            [0xFD, b'7', b'z', b'X', b'Z', 0, ..] => {
-                let source = BufReader::new(whole);
-                let xz = lzma_rust2::XzReader::new_mem_limit(source, true, XZ_MEMORY_KIB_MAX);
-                Box::new(Named("xz", xz))
-            }
+            [b'B', b'Z', b'h', b'1'..=b'9', 0x31 | 0x17, ..] => decoded(Codec::Bzip2, whole)?,
+            [0xFD, b'7', b'z', b'X', b'Z', 0, ..] => decoded(Codec::Xz, whole)?,
             [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => {
-                let source = BufReader::new(Box::new(whole) as Stream);
-                Box::new(Named("zstd", Zstd { source, frame: FrameDecoder::new() }))
+                decoded(Codec::Zstd, whole)?
             }
-            [b'P', b'K', 3, 4, ..] => Box::new(archive::Zip::open(Box::new(whole))?),
-            _ if archive::is_tar(&start) => Box::new(archive::Tar::open(Box::new(whole))?),
-            _ => return Ok(Box::new(whole)),
+            [b'P', b'K', 3, 4, ..] => Box::new(archive::Zip::open(whole)?),
+            _ if archive::is_tar(&start) => Box::new(archive::Tar::open(whole)?),
+            _ => return Ok(whole),
         };
     }
     Err(io::Error::other(format!("it is packed more than {LAYERS_MAX} times over")))
+}
+
+/// What needs the feature `compression`.
+#[derive(Clone, Copy)]
+enum Codec {
+    Bzip2,
+    Xz,
+    Zstd,
+}
+
+impl Codec {
+    /// Also the name of its usual program.
+    fn name(self) -> &'static str {
+        match self {
+            Self::Bzip2 => "bzip2",
+            Self::Xz => "xz",
+            Self::Zstd => "zstd",
+        }
+    }
+}
+
+#[cfg(feature = "compression")]
+fn decoded(codec: Codec, source: Stream) -> io::Result<Stream> {
+    Ok(Box::new(Named(codec.name(), codecs::decoder(codec, source))))
+}
+
+#[cfg(not(feature = "compression"))]
+fn decoded(codec: Codec, _: Stream) -> io::Result<Stream> {
+    let fix = format!("unpack it with `{} -d`, or add the feature `compression`", codec.name());
+    Err(io::Error::other(format!("this build cannot read its compression; {fix}")))
 }
 
 /// Enough bytes to tell what a stream is. A tar archive's signature comes late, but no line of
@@ -64,45 +84,5 @@ impl<R: Read> Read for Named<R> {
             let cause = format!("the {} data is damaged or cut short ({error})", self.0);
             io::Error::new(error.kind(), cause)
         })
-    }
-}
-
-/// Every frame of a zstd stream. The library's own reader stops after one, and checks no sum.
-struct Zstd {
-    source: BufReader<Stream>,
-    frame: FrameDecoder,
-}
-
-impl Zstd {
-    /// Starts the next frame, and tells whether there is one.
-    fn next_frame(&mut self) -> io::Result<bool> {
-        let stated = self.frame.get_checksum_from_data();
-        if stated.is_some() && stated != self.frame.get_calculated_checksum() {
-            return Err(io::Error::other("wrong checksum"));
-        }
-        while !self.source.fill_buf()?.is_empty() {
-            match self.frame.reset(&mut self.source) {
-                Err(FrameDecoderError::ReadFrameHeaderError(ReadFrameHeaderError::SkipFrame {
-                    length,
-                    ..
-                })) => archive::skip(&mut self.source, length.into())?,
-                result => return result.map(|()| true).map_err(io::Error::other),
-            }
-        }
-        Ok(false)
-    }
-}
-
-impl Read for Zstd {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while self.frame.can_collect() == 0 {
-            if !self.frame.is_finished() {
-                let one_block = BlockDecodingStrategy::UptoBlocks(1);
-                self.frame.decode_blocks(&mut self.source, one_block).map_err(io::Error::other)?;
-            } else if !self.next_frame()? {
-                return Ok(0);
-            }
-        }
-        self.frame.read(buffer)
     }
 }
