@@ -7,7 +7,7 @@ use std::io::Cursor;
 use crate::cutting::{Plan, Problem};
 use crate::formats::cutting::{CutOptions, SheetOption, read_assignment, read_pieces, read_plan};
 use crate::formats::*;
-use crate::pool::{Item, ItemFilter, Pool, Recovery};
+use crate::pool::{Item, ItemFilter, LabelRule, Pool, Recovery};
 
 fn source(bytes: &[u8]) -> Source {
     Source::reader("input", Cursor::new(bytes.to_vec()))
@@ -19,7 +19,7 @@ fn bin_options() -> [BinOptions; 2] {
 }
 
 /// The defaults, and the flags that published logs need.
-fn read_options() -> [ReadOptions; 3] {
+fn read_options() -> [ReadOptions; 4] {
     fn parsed<T: std::str::FromStr>(flags: &[&str]) -> Vec<T> {
         flags.iter().map(|flag| flag.parse().ok().expect("the flag is valid")).collect()
     }
@@ -30,8 +30,10 @@ fn read_options() -> [ReadOptions; 3] {
         time_units: parsed(&["duration=min"]),
         ..lenient.clone()
     };
+    let ops = parsed(&["place=start", "release=finish", "skip=*"]);
+    let with_ops = ReadOptions { ops, skip_empty: parsed(&["id"]), ..lenient.clone() };
     let with_constant = ReadOptions { constants: parsed(&["size=1"]), ..lenient };
-    [ReadOptions::default(), by_position, with_constant]
+    [ReadOptions::default(), by_position, with_constant, with_ops]
 }
 
 /// A table of bin types, and the flags that describe bins.
@@ -42,6 +44,7 @@ pub fn table(bytes: &[u8]) {
     bins.bin_types.extend(text.parse().ok());
     bins.resources.extend(text.parse().ok());
     let _ = (text.parse::<TimeUnitOption>(), text.parse::<OpOption>(), text.parse::<SheetOption>());
+    let _ = text.parse::<LabelRule>();
     let _ = read_instances(source(b"size\n1.5\n"), &ReadOptions::default(), &bins);
 }
 

@@ -5,6 +5,7 @@
 //! and every bar, which has exactly the same packings, so their bounds hold as they are.
 
 use std::borrow::Cow;
+use std::collections::BTreeSet;
 
 use super::{CutError, Violation};
 use crate::model::{Instance, Pattern, Solution};
@@ -20,7 +21,7 @@ pub struct Rules {
     /// The length that is lost at each end of a bar, its cut included.
     pub trim: u64,
     /// The bin types that cost nothing, whatever the instance says.
-    pub free_types: Vec<usize>,
+    pub free_types: BTreeSet<usize>,
 }
 
 impl Rules {
@@ -195,9 +196,7 @@ impl<'a> Bars<'a> {
             return Ok(());
         }
         for (bar, number) in solution.patterns.iter().zip(1_u64..) {
-            let contents = crate::formats::solution::by_class(self.instance, bar);
-            let pieces = crate::formats::solution::load(self.instance, &contents);
-            let needed = self.rules.loss(bar).saturating_add(pieces.into());
+            let needed = self.rules.loss(bar).saturating_add(self.load(bar));
             let length = self.instance.bin_types()[bar.bin_type].shape.capacity;
             if needed > length.into() {
                 return Err(Violation(format!(
@@ -206,5 +205,17 @@ impl<'a> Bars<'a> {
             }
         }
         Ok(())
+    }
+
+    /// What a valid bar's pieces and their classes take of it.
+    fn load(&self, bar: &Pattern) -> u128 {
+        let (mut pieces, mut classes) = (0, BTreeSet::new());
+        for &(group, count) in &bar.items {
+            let group = &self.instance.groups()[group];
+            pieces += u128::from(group.demand.size) * u128::from(count);
+            classes.extend(bar.class_of(group));
+        }
+        let own = |&class: &usize| u128::from(self.instance.classes()[class].demand.size);
+        pieces + classes.iter().map(own).sum::<u128>()
     }
 }

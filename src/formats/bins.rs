@@ -1,5 +1,7 @@
 //! The bins that go with a file of items: from the file itself, from options, or from both.
 
+use std::collections::BTreeSet;
+
 use serde_json::value::RawValue;
 
 use super::bin_options::number;
@@ -161,7 +163,7 @@ impl Bins {
         let length = |what, number| {
             units.size.convert(what, number).map_err(|cause| ReadError::usage(file, cause))
         };
-        let free_types: Vec<_> = (0..types.len()).filter(|&at| types[at].cost == 0).collect();
+        let free_types: BTreeSet<_> = (0..types.len()).filter(|&at| types[at].cost == 0).collect();
         free_types.iter().for_each(|&at| types[at].cost = 1);
         Ok(Rules {
             kerf: length("the kerf", self.kerf)?,

@@ -47,7 +47,7 @@ fn bars_agree_with_brute_force() {
         let offcut = (rng.random_range(8..25), 2, Some(rng.random_range(0..3)));
         let mut bars = [(30, rng.random_range(3..7), None), (22, 4, None), offcut];
         let pieces: Vec<u64> = (0..6).map(|_| rng.random_range(2..=20)).collect();
-        let free_types = if seed % 3 == 0 { vec![] } else { vec![2] };
+        let free_types = if seed % 3 == 0 { [].into() } else { [2].into() };
         let rules =
             Rules { kerf: rng.random_range(0..3), trim: rng.random_range(0..3), free_types };
         let (instance, stop) = (instance(&bars, &pieces), Stop::after_steps(50_000_000));

@@ -167,7 +167,7 @@ impl Task {
             reader.builder.shelves(Shelves::new(size_min..=size_max, divider));
         }
         let free_types = request.free_bin_types.iter().map(|name| reader.bin_type(name));
-        let free_types = free_types.collect::<Result<BTreeSet<_>, _>>()?.into_iter().collect();
+        let free_types = free_types.collect::<Result<_, _>>()?;
         let rules = Rules { kerf: request.kerf, trim: request.trim, free_types };
         let instance = reader.builder.build().map_err(invalid)?;
         let task = Self { instance, rules, options, entries };
