@@ -1,6 +1,7 @@
 //! Lower bounds, solvers and move planning, on a fixed set of items.
 
 mod auto;
+mod bin_set;
 mod bounds;
 pub(crate) mod certificate;
 mod greedy;
@@ -8,6 +9,7 @@ mod guarantee;
 pub(crate) mod incumbent;
 mod kind;
 mod knapsack;
+mod level;
 mod local;
 pub(crate) mod lp;
 mod options;
@@ -24,6 +26,7 @@ pub(crate) mod stop;
 pub(crate) mod testing;
 #[cfg(test)]
 mod tests;
+mod totals;
 
 pub use certificate::Certificate;
 pub use guarantee::Guarantee;

@@ -1,35 +1,17 @@
 //! The bounds that come from adding up load and copies.
 
 use crate::offline::certificate::round_up;
-use crate::offline::problem::{NO_CLASS, Problem};
+use crate::offline::problem::Problem;
 
 /// The largest of the bounds by load in each dimension and by class slots. Each class counts with
 /// the least number of copies that can hold it, and each copy with its class's demand.
 pub(in crate::offline) fn cheap(problem: &Problem) -> u128 {
-    let mut loads = vec![0u128; problem.dimensions];
-    let mut all_copies = 0u128;
-    let mut bins = u128::from(!problem.counts.is_empty());
-    for class in (0..problem.members.len()).filter(|&class| !problem.members[class].is_empty()) {
-        let once = problem.class_demand(class);
-        let mut copies = 1;
-        for (dimension, total) in loads.iter_mut().enumerate() {
-            let load = problem.class_load(class, dimension);
-            let room = problem.largest.free[dimension].saturating_sub(once[dimension]);
-            copies = load.div_ceil(room.max(1).into()).max(copies);
-            *total = total.saturating_add(load);
-        }
-        for (total, &once) in loads.iter_mut().zip(once) {
-            *total = total.saturating_add(copies.saturating_mul(once.into()));
-        }
-        all_copies += if class == NO_CLASS { 0 } else { copies };
-        bins = bins.max(copies);
-    }
-    let by_slots = cover(problem, all_copies, |bin| problem.rooms[bin].slots as u64);
-    let by_load = loads
-        .iter()
-        .enumerate()
-        .map(|(dimension, &load)| cover(problem, load, |bin| problem.rooms[bin].free[dimension]));
-    by_load.fold(by_slots.max(cover(problem, bins, |_| 1)), u128::max)
+    let classes = (0..problem.members.len()).filter(|&class| !problem.members[class].is_empty());
+    let bins = classes.map(|class| problem.least_copies(class)).max().unwrap_or(0);
+    let offers = problem.offers();
+    let needs = problem.needs().into_iter().enumerate();
+    let by_need = needs.map(|(dimension, need)| cover(problem, need, |bin| offers[bin][dimension]));
+    by_need.fold(cover(problem, bins, |_| 1), u128::max)
 }
 
 /// The least cost of bins that offer `need` in all, if part of a bin can be bought. When the

@@ -3,8 +3,8 @@
 use foldhash::HashMap;
 use smallvec::SmallVec;
 
-use super::bin_set::BinSet;
 use super::ground::{Ground, NO_CLASS};
+use crate::offline::bin_set::BinSet;
 
 /// Some of a lot's items, all in one bin.
 #[derive(Clone, Copy, Debug)]

@@ -4,7 +4,6 @@
 //! still counts in its source. A bin that a plan empties is never a target of that plan.
 
 mod anneal;
-mod bin_set;
 mod board;
 mod drain;
 mod evacuate;

@@ -3,13 +3,18 @@
 //! ```text
 //! cargo bench --bench solve -- FOLDER [--seconds S] [--cpu] [--every K] [--only A,B] [--skip A,B]
 //!                                     [--capacity B] [--classes C] [--seed N] [--packingsolver PYTHON]
+//! cargo bench --bench solve -- --generated [--seconds S] [--cpu] [--only A,B] [--skip A,B] [--seed N]
 //! ```
 //!
+//! `--generated` takes catalogues of titles with sizes, and instances with very many kinds of item.
+//! It also shows the cost and the bound after a tenth of the time.
 //! `--cpu` limits and reports CPU time in place of wall time, for a machine that is shared.
-//! `--only` and `--skip` choose files by parts of their names, and `--every` takes each K-th.
+//! `--only` and `--skip` choose instances by parts of their names, and `--every` takes each K-th.
 //! `--packingsolver` also gives each `bpplib` file to that solver, through a Python that has it.
 //! Its limit is always in wall time.
 //! The run fails if a bound is above a known optimum or a cost is below it.
+
+mod generated;
 
 use std::collections::HashMap;
 use std::error::Error;
@@ -30,6 +35,7 @@ struct Settings {
     folder: Option<PathBuf>,
     seconds: f64,
     cpu: bool,
+    generated: bool,
     every: usize,
     only: Vec<String>,
     skip: Vec<String>,
@@ -38,9 +44,18 @@ struct Settings {
     bins: BinOptions,
 }
 
+impl Settings {
+    fn chooses(&self, name: &str) -> bool {
+        let matches = |parts: &[String]| parts.iter().any(|part| name.contains(part));
+        (self.only.is_empty() || matches(&self.only)) && !matches(&self.skip)
+    }
+}
+
 struct Run {
     cost: u128,
     bound: u128,
+    /// The cost and the bound after a tenth of the time, if they are known.
+    early: Option<(u128, u128)>,
     seconds: f64,
 }
 
@@ -51,6 +66,7 @@ fn settings() -> Result<Settings, Failure> {
         let mut value = || arguments.next().ok_or(format!("{argument} needs a value"));
         match argument.as_str() {
             "--bench" => {}
+            "--generated" => settings.generated = true,
             "--cpu" => settings.cpu = true,
             "--seconds" => settings.seconds = value()?.parse()?,
             "--every" => settings.every = value()?.parse::<usize>()?.max(1),
@@ -101,7 +117,7 @@ fn run_packd(instance: &Instance, settings: &Settings) -> Result<Run, Failure> {
     let seconds = || if settings.cpu { cpu.elapsed() } else { wall.elapsed() }.as_secs_f64();
     let mut options = Options::default();
     options.seed = settings.seed;
-    let stop = &Stop::never();
+    let (stop, mut early) = (&Stop::never(), None);
     let (running, finished) = mpsc::channel::<()>();
     let outcome = std::thread::scope(|scope| {
         scope.spawn(move || {
@@ -113,9 +129,13 @@ fn run_packd(instance: &Instance, settings: &Settings) -> Result<Run, Failure> {
             }
         });
         let _running = running;
-        solve(instance, &options, stop, |_| {})
+        solve(instance, &options, stop, |progress| {
+            if seconds() < settings.seconds / 10.0 {
+                early = progress.cost.map(|cost| (cost, progress.bound));
+            }
+        })
     })?;
-    Ok(Run { cost: outcome.cost, bound: outcome.bound, seconds: seconds() })
+    Ok(Run { cost: outcome.cost, bound: outcome.bound, early, seconds: seconds() })
 }
 
 fn run_packingsolver(python: &str, file: &Path, settings: &Settings) -> Result<Run, Failure> {
@@ -127,7 +147,7 @@ fn run_packingsolver(python: &str, file: &Path, settings: &Settings) -> Result<R
         return Err(String::from_utf8_lossy(&output.stderr).into());
     };
     let seconds = if settings.cpu { cpu } else { wall }.parse()?;
-    Ok(Run { cost: cost.parse()?, bound: bound.parse()?, seconds })
+    Ok(Run { cost: cost.parse()?, bound: bound.parse()?, early: None, seconds })
 }
 
 fn summarise(solver: &str, runs: &[(Run, Option<u128>)]) {
@@ -146,18 +166,31 @@ fn summarise(solver: &str, runs: &[(Run, Option<u128>)]) {
     );
 }
 
+fn run_generated(settings: &Settings) -> Result<(), Failure> {
+    println!("{:32} {:>7} {:>15} {:>15} {:>7} seconds", "", "kinds", "early", "end", "gap");
+    for (name, instance) in generated::instances(&|name| settings.chooses(name), settings.seed) {
+        let instance = instance?;
+        let Run { cost, bound, early, seconds } = run_packd(&instance, settings)?;
+        let [early, end] = [early, Some((cost, bound))]
+            .map(|pair| pair.map_or(String::new(), |(cost, bound)| format!("{cost} / {bound}")));
+        let (kinds, gap) = (instance.groups().len(), 100.0 * (cost - bound) as f64 / bound as f64);
+        println!("{name:32} {kinds:7} {early:>15} {end:>15} {gap:6.2}% {seconds:7.2}");
+    }
+    Ok(())
+}
+
 fn main() -> Result<(), Failure> {
     let settings = settings()?;
+    if settings.generated {
+        return run_generated(&settings);
+    }
     let Some(folder) = &settings.folder else {
         println!("give a folder of instances: cargo bench --bench solve -- FOLDER");
         return Ok(());
     };
     let optima = optima(folder);
     let name = |path: &Path| path.strip_prefix(folder).unwrap_or(path).display().to_string();
-    let chosen = files(folder)?.into_iter().filter(|path| {
-        let matches = |parts: &[String]| parts.iter().any(|part| name(path).contains(part));
-        (settings.only.is_empty() || matches(&settings.only)) && !matches(&settings.skip)
-    });
+    let chosen = files(folder)?.into_iter().filter(|path| settings.chooses(&name(path)));
     let (mut ours, mut theirs) = (Vec::new(), Vec::new());
     println!("instance\toptimum\tcost\tbound\tseconds");
     for path in chosen.step_by(settings.every) {
