@@ -2,12 +2,12 @@
 //! then by moving other items out of the way.
 
 use super::anneal::{Effort, anneal};
-use super::board::Board;
 use super::evacuate::{Evacuee, SAMPLE, evacuees};
-use super::ground::Ground;
+use super::problem::PlanProblem;
 use super::schedule::schedule;
 use super::search::Search;
 use super::supply::{Reserve, Surplus};
+use super::working::WorkingLayout;
 use super::{Layout, Moves};
 use crate::offline::Stop;
 use crate::offline::stop::Stopped;
@@ -17,37 +17,37 @@ const TRIALS: [usize; 3] = [2, 8, 32];
 
 /// Moves as many items out of `bins` as it can. Those bins must not take items.
 pub(crate) fn drain(layout: &Layout, bins: &[u32], stop: &Stop) -> Moves {
-    let ground = Ground::new(layout);
-    let start = Board::new(&ground);
-    let (mut board, mut search) = (start.clone(), Search::new(stop));
-    let rearranged = place_directly(&mut board, &mut search, bins)
-        .and_then(|stranded| make_room(&board, &start, &mut search, &stranded));
+    let problem = PlanProblem::new(layout);
+    let start = WorkingLayout::new(&problem);
+    let (mut working, mut search) = (start.clone(), Search::new(stop));
+    let rearranged = place_directly(&mut working, &mut search, bins)
+        .and_then(|stranded| make_room(&working, &start, &mut search, &stranded));
     // Direct moves go only from drained bins to others, so they cannot deadlock.
-    rearranged.ok().flatten().or_else(|| schedule(&board, &start).ok()).unwrap_or_default()
+    rearranged.ok().flatten().or_else(|| schedule(&working, &start).ok()).unwrap_or_default()
 }
 
 /// Places what fits as things stand, and returns the rest.
 fn place_directly(
-    board: &mut Board,
+    working: &mut WorkingLayout,
     search: &mut Search,
     bins: &[u32],
 ) -> Result<Vec<Evacuee>, Stopped> {
     let mut reserves: Vec<_> =
-        Reserve::all(board).into_iter().map(|reserve| (reserve, 0)).collect();
+        Reserve::all(working).into_iter().map(|reserve| (reserve, 0)).collect();
     let mut stranded = Vec::new();
-    for mut evacuee in evacuees(board, bins) {
+    for mut evacuee in evacuees(working, bins) {
         let lot = evacuee.piece.lot;
-        let mut is_placed =
-            evacuee.place(board, search, SAMPLE)? || evacuee.place(board, search, usize::MAX)?;
+        let mut is_placed = evacuee.place(working, search, SAMPLE)?
+            || evacuee.place(working, search, usize::MAX)?;
         for (reserve, opened) in &mut reserves {
             while !is_placed
                 && (*opened as u64) < reserve.count
-                && board.ground.could_hold(reserve.site, lot)
+                && working.problem.could_hold(reserve.site, lot)
             {
                 // One that its held classes leave too little room in stays open for other items.
-                let bin = reserve.open(board, *opened);
+                let bin = reserve.open(working, *opened);
                 *opened += 1;
-                is_placed = evacuee.fill(board, bin);
+                is_placed = evacuee.fill(working, bin);
             }
         }
         stranded.extend((!is_placed).then_some(evacuee));
@@ -57,23 +57,23 @@ fn place_directly(
 
 /// Rearranges the other bins so that every stranded item fits which some bin is of a shape to hold.
 fn make_room(
-    board: &Board,
-    start: &Board,
+    working: &WorkingLayout,
+    start: &WorkingLayout,
     search: &mut Search,
     stranded: &[Evacuee],
 ) -> Result<Option<Moves>, Stopped> {
     if stranded.is_empty() {
         return Ok(None);
     }
-    let mut crowded = board.clone();
+    let mut crowded = working.clone();
     // Bins that are too small for the stranded items may still take others out of their way.
-    for reserve in Reserve::all(board) {
+    for reserve in Reserve::all(working) {
         let count = reserve.count.min(4 * stranded.len() as u64) as usize;
         (0..count).for_each(|number| _ = reserve.open(&mut crowded, number));
     }
     search.meter.spend(20 * stranded.len() * crowded.open.len())?;
     let forced = stranded.iter().filter(|evacuee| evacuee.force(&mut crowded, search)).count();
-    let mut surplus = Surplus::of_no_bins(board.ground);
+    let mut surplus = Surplus::of_no_bins(working.problem);
     (0..crowded.bins.len() as u32).for_each(|bin| surplus.count_bin(&crowded, bin, 1));
     for trials in TRIALS.into_iter().filter(|_| forced > 0 && surplus.suffices(0)) {
         let mut trial = crowded.clone();

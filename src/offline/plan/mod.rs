@@ -4,10 +4,9 @@
 //! still counts in its source. A bin that a plan empties is never a target of that plan.
 
 mod anneal;
-mod board;
 mod drain;
 mod evacuate;
-mod ground;
+mod problem;
 mod repack;
 mod schedule;
 mod search;
@@ -16,6 +15,7 @@ mod supply;
 mod tests;
 mod tidy;
 mod trial;
+mod working;
 
 use crate::model::{BinType, Demand, Resources, Shape};
 

@@ -3,13 +3,13 @@
 //! and are worth their gain, so there is a whole plan to return at every moment.
 
 use super::anneal::{Effort, anneal};
-use super::board::Board;
 use super::evacuate::{SAMPLE, evacuees};
-use super::ground::Ground;
+use super::problem::PlanProblem;
 use super::schedule::schedule;
 use super::search::Search;
 use super::supply::{Reserve, Surplus};
 use super::tidy::{merge_copies, slots_are_scarce};
+use super::working::WorkingLayout;
 use super::{Budget, Layout, Moves, NoPlan};
 use crate::offline::Stop;
 use crate::offline::stop::Stopped;
@@ -29,13 +29,13 @@ const RESERVES_MAX: usize = 16;
 
 /// Searches for moves that lower the cost of the bins in use.
 pub(crate) fn repack(layout: &Layout, budget: &Budget, stop: &Stop) -> Result<Moves, NoPlan> {
-    let ground = Ground::new(layout);
-    let start = Board::new(&ground);
+    let problem = PlanProblem::new(layout);
+    let start = WorkingLayout::new(&problem);
     let mut repack = Repack {
         start: &start,
         budget,
-        needs: Surplus::of_no_bins(&ground),
-        board: start.clone(),
+        needs: Surplus::of_no_bins(&problem),
+        working: start.clone(),
         plan: Moves::default(),
         search: Search::new(stop),
         trials: TRIALS_MIN,
@@ -49,10 +49,10 @@ pub(crate) fn repack(layout: &Layout, budget: &Budget, stop: &Stop) -> Result<Mo
     } else if repack.save_cost().is_err() {
         repack.obstacle = NoPlan::OutOfTime;
     }
-    if may_tidy && slots_are_scarce(&repack.board) {
+    if may_tidy && slots_are_scarce(&repack.working) {
         repack.tidy();
     }
-    match start.total_cost() - repack.board.total_cost() {
+    match start.total_cost() - repack.working.total_cost() {
         _ if repack.plan.moves.is_empty() => Err(repack.obstacle),
         found if found < budget.gain_min.into() => {
             Err(NoPlan::GainTooSmall { found, wanted: budget.gain_min })
@@ -62,11 +62,11 @@ pub(crate) fn repack(layout: &Layout, budget: &Budget, stop: &Stop) -> Result<Mo
 }
 
 struct Repack<'a> {
-    start: &'a Board<'a>,
+    start: &'a WorkingLayout<'a>,
     budget: &'a Budget,
     needs: Surplus,
     /// The outcome of `plan`.
-    board: Board<'a>,
+    working: WorkingLayout<'a>,
     plan: Moves,
     search: Search<'a>,
     trials: usize,
@@ -88,9 +88,9 @@ impl<'a> Repack<'a> {
     fn close_bins(&mut self) -> Result<(), Stopped> {
         let (mut batch, mut failed) = (usize::MAX, Vec::new());
         while failed.len() < FAILURES_MAX {
-            let mut candidates = self.candidates(|board, bin| {
+            let mut candidates = self.candidates(|working, bin| {
                 // Sending a guest on costs no further move, but it still needs room.
-                f64::from(board.bin(bin).items) - 0.75 * f64::from(board.bin(bin).guests)
+                f64::from(working.bin(bin).items) - 0.75 * f64::from(working.bin(bin).guests)
             })?;
             // A second try with more effort may succeed where no other bin would.
             candidates.retain(|bin| failed.iter().filter(|&other| other == bin).count() < 2);
@@ -99,7 +99,7 @@ impl<'a> Repack<'a> {
             if batch == 0 {
                 break;
             }
-            if self.attempt(self.board.clone(), &closing[..batch])? {
+            if self.attempt(self.working.clone(), &closing[..batch])? {
                 failed.clear();
             } else if batch > 1 {
                 batch /= 2;
@@ -113,29 +113,29 @@ impl<'a> Repack<'a> {
 
     /// Takes unused bins into use in place of dearer ones, and says whether that gained anything.
     fn exchange_bins(&mut self) -> Result<bool, Stopped> {
-        let ground = self.board.ground;
-        let candidates = self.candidates(|board, bin| board.used(bin)[0] as f64)?;
-        for reserve in Reserve::all(&self.board).iter().take(RESERVES_MAX) {
+        let problem = self.working.problem;
+        let candidates = self.candidates(|working, bin| working.used(bin)[0] as f64)?;
+        for reserve in Reserve::all(&self.working).iter().take(RESERVES_MAX) {
             // A bin that is no worse than the new ones would only be swapped for its like.
             let is_worse = |&bin: &u32| {
-                let site = self.board.bin(bin).site;
-                !self.board.bin(bin).open || !ground.is_no_worse(site, reserve.site)
+                let site = self.working.bin(bin).site;
+                !self.working.bin(bin).open || !problem.is_no_worse(site, reserve.site)
             };
             let candidates: Vec<_> = candidates.iter().copied().filter(is_worse).collect();
             let most = reserve.count.min(candidates.len() as u64 * 4);
             let fewer = |&count: &u64| count.checked_sub(1).map(|less| less.min(4.max(count / 2)));
             for count in std::iter::successors(Some(most), fewer).filter(|&count| count > 0) {
-                let price = u128::from(count) * u128::from(reserve.cost(ground));
+                let price = u128::from(count) * u128::from(reserve.cost(problem));
                 let mut surplus = self.surplus();
-                surplus.count_site(ground, reserve.site, count.into());
-                self.search.meter.spend(100 * self.board.bins.len())?;
+                surplus.count_site(problem, reserve.site, count.into());
+                self.search.meter.spend(100 * self.working.bins.len())?;
                 let closing = self.choose(&candidates, surplus, price);
-                if closing.iter().map(|&bin| u128::from(self.board.cost(bin))).sum::<u128>()
+                if closing.iter().map(|&bin| u128::from(self.working.cost(bin))).sum::<u128>()
                     <= price
                 {
                     continue;
                 }
-                let mut trial = self.board.clone();
+                let mut trial = self.working.clone();
                 (0..count as usize).for_each(|number| _ = reserve.open(&mut trial, number));
                 if self.attempt(trial, &closing)? {
                     return Ok(true);
@@ -146,11 +146,14 @@ impl<'a> Repack<'a> {
     }
 
     /// The bins in use, those with the least `burden` for their cost first.
-    fn candidates(&mut self, burden: impl Fn(&Board, u32) -> f64) -> Result<Vec<u32>, Stopped> {
-        let board = &self.board;
-        let in_use = (0..board.bins.len() as u32).filter(|&bin| board.bin(bin).items > 0);
+    fn candidates(
+        &mut self,
+        burden: impl Fn(&WorkingLayout, u32) -> f64,
+    ) -> Result<Vec<u32>, Stopped> {
+        let working = &self.working;
+        let in_use = (0..working.bins.len() as u32).filter(|&bin| working.bin(bin).items > 0);
         let mut bins: Vec<_> =
-            in_use.map(|bin| (burden(board, bin) / board.cost(bin) as f64, bin)).collect();
+            in_use.map(|bin| (burden(working, bin) / working.cost(bin) as f64, bin)).collect();
         bins.sort_by(|one, other| one.0.total_cmp(&other.0));
         self.search.meter.spend(200 * bins.len())?;
         Ok(bins.into_iter().map(|(_, bin)| bin).collect())
@@ -158,21 +161,22 @@ impl<'a> Repack<'a> {
 
     fn surplus(&self) -> Surplus {
         let mut surplus = self.needs.clone();
-        (0..self.board.bins.len() as u32).for_each(|bin| surplus.count_bin(&self.board, bin, 1));
+        (0..self.working.bins.len() as u32)
+            .for_each(|bin| surplus.count_bin(&self.working, bin, 1));
         surplus
     }
 
     /// The first candidates that the totals and the budget allow to close together, until they
     /// cost more than `price`.
     fn choose(&mut self, candidates: &[u32], mut surplus: Surplus, price: u128) -> Vec<u32> {
-        let (mut closing, mut moves, mut cost) = (Vec::new(), self.board.moves, 0);
+        let (mut closing, mut moves, mut cost) = (Vec::new(), self.working.moves, 0);
         for &bin in candidates {
-            let own = self.board.bin(bin);
+            let own = self.working.bin(bin);
             let natives = u64::from(own.items - own.guests);
-            surplus.count_bin(&self.board, bin, -1);
+            surplus.count_bin(&self.working, bin, -1);
             let obstacle = if !surplus.suffices(0) {
                 NoPlan::AtBound
-            } else if self.board.ground.is_anchored(bin) {
+            } else if self.working.problem.is_anchored(bin) {
                 NoPlan::Immovable
             } else if !surplus.suffices(self.budget.headroom) {
                 NoPlan::Headroom
@@ -180,13 +184,13 @@ impl<'a> Repack<'a> {
                 NoPlan::OverBudget(self.budget.moves_max)
             } else {
                 closing.push(bin);
-                (moves, cost) = (moves + natives, cost + u128::from(self.board.cost(bin)));
+                (moves, cost) = (moves + natives, cost + u128::from(self.working.cost(bin)));
                 if cost > price {
                     break;
                 }
                 continue;
             };
-            surplus.count_bin(&self.board, bin, 1);
+            surplus.count_bin(&self.working, bin, 1);
             self.note(obstacle);
         }
         closing
@@ -197,14 +201,14 @@ impl<'a> Repack<'a> {
     }
 
     /// One round. Says whether it was kept.
-    fn attempt(&mut self, trial: Board<'a>, closing: &[u32]) -> Result<bool, Stopped> {
+    fn attempt(&mut self, trial: WorkingLayout<'a>, closing: &[u32]) -> Result<bool, Stopped> {
         let outcome = self.round(trial, closing)?;
         Ok(outcome.map_err(|obstacle| self.note(obstacle)).is_ok())
     }
 
     fn round(
         &mut self,
-        mut trial: Board<'a>,
+        mut trial: WorkingLayout<'a>,
         closing: &[u32],
     ) -> Result<Result<(), NoPlan>, Stopped> {
         self.search.meter.spend(trial.weight())?;
@@ -223,7 +227,7 @@ impl<'a> Repack<'a> {
         };
         trial.close_empty_bins();
         let room: i128 = trial.open.iter().map(|&bin| trial.room(bin)).sum();
-        let gain = self.board.total_cost().saturating_sub(trial.total_cost());
+        let gain = self.working.total_cost().saturating_sub(trial.total_cost());
         Ok(match plan {
             _ if trial.moves > self.budget.moves_max => {
                 Err(NoPlan::OverBudget(self.budget.moves_max))
@@ -233,31 +237,31 @@ impl<'a> Repack<'a> {
             _ if (room as u128) < self.budget.headroom => Err(NoPlan::Headroom),
             _ if !self.is_worth(&trial, gain, closing) => Err(NoPlan::NotWorthMoves),
             Some(plan) => {
-                (self.board, self.plan) = (trial, plan);
+                (self.working, self.plan) = (trial, plan);
                 Ok(())
             }
         })
     }
 
     /// The items of the closed bins have to move in any case. The rest must be paid for.
-    fn is_worth(&self, trial: &Board, gain: u128, closing: &[u32]) -> bool {
+    fn is_worth(&self, trial: &WorkingLayout, gain: u128, closing: &[u32]) -> bool {
         let natives =
-            closing.iter().map(|&bin| self.board.bin(bin)).map(|bin| bin.items - bin.guests);
+            closing.iter().map(|&bin| self.working.bin(bin)).map(|bin| bin.items - bin.guests);
         let forced: f64 = natives.map(f64::from).sum();
-        let items = trial.ground.items.len() as f64;
+        let items = trial.problem.items.len() as f64;
         let worth = (WORTH_IN_BINS * items).max(WORTH_MIN * trial.open.len() as f64);
         let share = gain as f64 / trial.total_cost().max(1) as f64;
-        gain > 0 && trial.moves as f64 - self.board.moves as f64 <= (worth * share).max(forced)
+        gain > 0 && trial.moves as f64 - self.working.moves as f64 <= (worth * share).max(forced)
     }
 
     /// Spends what is left of the budget on freeing class slots.
     fn tidy(&mut self) {
-        let mut trial = self.board.clone();
+        let mut trial = self.working.clone();
         merge_copies(&mut trial, &mut self.search, self.budget.moves_max);
-        if trial.moves > self.board.moves
+        if trial.moves > self.working.moves
             && let Ok(plan) = schedule(&trial, self.start)
         {
-            (self.board, self.plan) = (trial, plan);
+            (self.working, self.plan) = (trial, plan);
         }
     }
 }

@@ -1,4 +1,4 @@
-//! Orders the moves between two boards so that each fits its target at its turn.
+//! Orders the moves between two working layouts so that each fits its target at its turn.
 //!
 //! A bin that nothing has yet to leave can take all its arrivals, since it only fills up towards
 //! its final contents. A bin that nothing has yet to enter unblocks no one by giving items up, so
@@ -8,20 +8,20 @@
 use std::collections::VecDeque;
 
 use super::Moves;
-use super::board::{Board, Piece};
-use super::ground::NO_CLASS;
+use super::problem::NO_CLASS;
+use super::working::{Piece, WorkingLayout};
 
 /// A piece and the bin that it goes to from its home.
 pub(super) type Transfer = (Piece, u32);
 
 /// The moves from `start` to `end`, or one transfer from each cycle that could not turn.
-pub(super) fn schedule(end: &Board, start: &Board) -> Result<Moves, Vec<Transfer>> {
-    let mut board = start.clone();
-    let existing = end.ground.layout.bins.len();
-    for bin in &end.bins[board.bins.len()..] {
-        board.add_bin(bin.site as usize - existing);
+pub(super) fn schedule(end: &WorkingLayout, start: &WorkingLayout) -> Result<Moves, Vec<Transfer>> {
+    let mut working = start.clone();
+    let existing = end.problem.layout.bins.len();
+    for bin in &end.bins[working.bins.len()..] {
+        working.add_bin(bin.site as usize - existing);
     }
-    let mut scheduler = Scheduler::new(board, end);
+    let mut scheduler = Scheduler::new(working, end);
     let mut deadlocked = Vec::new();
     loop {
         while let Some(bin) = scheduler.queue.pop_front() {
@@ -46,7 +46,7 @@ pub(super) fn schedule(end: &Board, start: &Board) -> Result<Moves, Vec<Transfer
 }
 
 struct Scheduler<'a> {
-    board: Board<'a>,
+    working: WorkingLayout<'a>,
     /// With the counts that have yet to move.
     transfers: Vec<Transfer>,
     /// The transfers into and out of each bin. Finished ones are dropped at each visit.
@@ -65,14 +65,14 @@ struct Scheduler<'a> {
 }
 
 impl<'a> Scheduler<'a> {
-    fn new(board: Board<'a>, end: &Board) -> Self {
+    fn new(working: WorkingLayout<'a>, end: &WorkingLayout) -> Self {
         let pieces =
             end.hosts.iter().flat_map(|&bin| end.pieces(bin).map(move |piece| (piece, bin)));
         let transfers: Vec<_> =
-            pieces.filter(|&(piece, to)| end.ground.lot(piece.lot).home != to).collect();
+            pieces.filter(|&(piece, to)| end.problem.lot(piece.lot).home != to).collect();
         let bins = end.bins.len();
         let mut scheduler = Self {
-            board,
+            working,
             transfers,
             arrivals: vec![Vec::new(); bins],
             departures: vec![Vec::new(); bins],
@@ -94,7 +94,7 @@ impl<'a> Scheduler<'a> {
 
     fn ends(&self, transfer: usize) -> (u32, u32) {
         let (piece, to) = self.transfers[transfer];
-        (self.board.ground.lot(piece.lot).home, to)
+        (self.working.problem.lot(piece.lot).home, to)
     }
 
     fn left(&self, transfer: usize) -> u32 {
@@ -138,10 +138,10 @@ impl<'a> Scheduler<'a> {
         if piece.count == 0 || !self.is_awaiting(from) {
             return;
         }
-        let count = self.board.fitting(to, piece.lot).min(piece.count);
-        let class = self.board.ground.lot(piece.lot).class;
-        let takes_slot = class != NO_CLASS && self.board.find(to, class).is_none();
-        let source = self.board.find(from, class).map(|copy| self.board.copy(copy));
+        let count = self.working.fitting(to, piece.lot).min(piece.count);
+        let class = self.working.problem.lot(piece.lot).class;
+        let takes_slot = class != NO_CLASS && self.working.find(to, class).is_none();
+        let source = self.working.find(from, class).map(|copy| self.working.copy(copy));
         let frees_slot = source.is_some_and(|copy| copy.items == count && !copy.held);
         if count > 0 && (may_waste || !takes_slot || frees_slot) {
             self.carry_out(transfer, count);
@@ -153,7 +153,7 @@ impl<'a> Scheduler<'a> {
     fn carry_out(&mut self, transfer: usize, count: u32) {
         let (from, to) = self.ends(transfer);
         let piece = Piece { count, ..self.transfers[transfer].0 };
-        self.board.shift(piece, from, to);
+        self.working.shift(piece, from, to);
         self.order.push((piece, to));
         self.transfers[transfer].0.count -= count;
         self.wake(transfer);
@@ -179,9 +179,9 @@ impl<'a> Scheduler<'a> {
 }
 
 /// Turns counts into items, and numbers the new bins that got any.
-fn name_items(end: &Board, order: &[Transfer]) -> Moves {
-    let ground = end.ground;
-    let existing = ground.layout.bins.len() as u32;
+fn name_items(end: &WorkingLayout, order: &[Transfer]) -> Moves {
+    let problem = end.problem;
+    let existing = problem.layout.bins.len() as u32;
     let mut plan = Moves::default();
     let mut numbers = Vec::new();
     for bin in &end.bins[existing as usize..] {
@@ -191,9 +191,9 @@ fn name_items(end: &Board, order: &[Transfer]) -> Moves {
     let mut named = foldhash::HashMap::default();
     for &(piece, to) in order {
         let to = to.checked_sub(existing).map_or(to, |new| numbers[new as usize]);
-        let next = named.entry(piece.lot).or_insert(ground.lot(piece.lot).first as usize);
+        let next = named.entry(piece.lot).or_insert(problem.lot(piece.lot).first as usize);
         plan.moves
-            .extend(ground.items[*next..][..piece.count as usize].iter().map(|&item| (item, to)));
+            .extend(problem.items[*next..][..piece.count as usize].iter().map(|&item| (item, to)));
         *next += piece.count as usize;
     }
     plan

@@ -6,12 +6,12 @@ use rand_chacha::ChaCha8Rng;
 
 use super::Moves;
 use super::anneal::{Effort, anneal};
-use super::board::Board;
 use super::schedule::schedule;
+use super::working::WorkingLayout;
 use crate::offline::Stop;
 use crate::offline::stop::{Meter, Stopped};
 
-/// How often moves that wait for each other are called off and the board is mended.
+/// How often moves that wait for each other are called off and the working layout is mended.
 const UNTANGLINGS_MAX: usize = 12;
 
 pub(super) struct Search<'a> {
@@ -55,22 +55,26 @@ impl<'a> Search<'a> {
         after.iter().chain(before).copied().take(most)
     }
 
-    /// Puts the moves of a board that overfills no bin in a safe order. Where there is none, the
-    /// board is changed until there is; `None` if that fails.
-    pub fn settle(&mut self, board: &mut Board, start: &Board) -> Result<Option<Moves>, Stopped> {
+    /// Puts the moves of a working layout that overfills no bin in a safe order. Where there is none, the
+    /// working layout is changed until there is; `None` if that fails.
+    pub fn settle(
+        &mut self,
+        working: &mut WorkingLayout,
+        start: &WorkingLayout,
+    ) -> Result<Option<Moves>, Stopped> {
         for _ in 0..UNTANGLINGS_MAX {
-            // A board that is finished is worth ordering even if time has just run out.
-            let ordered = schedule(board, start);
-            let stopped = self.meter.spend(start.weight() + 400 * board.pieces_away);
+            // A working layout that is finished is worth ordering even if time has just run out.
+            let ordered = schedule(working, start);
+            let stopped = self.meter.spend(start.weight() + 400 * working.pieces_away);
             let deadlocked = match ordered {
                 Ok(moves) => return Ok(Some(moves)),
                 Err(deadlocked) => stopped.map(|()| deadlocked)?,
             };
             for (piece, to) in deadlocked {
                 self.banned.insert((piece.lot, to));
-                board.shift(piece, to, board.ground.lot(piece.lot).home);
+                working.shift(piece, to, working.problem.lot(piece.lot).home);
             }
-            if !anneal(board, self, Effort::Mend)? {
+            if !anneal(working, self, Effort::Mend)? {
                 break;
             }
         }

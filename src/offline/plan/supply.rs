@@ -3,8 +3,8 @@
 
 use std::collections::BTreeMap;
 
-use super::board::Board;
-use super::ground::{Ground, NO_CLASS};
+use super::problem::{NO_CLASS, PlanProblem};
+use super::working::WorkingLayout;
 
 /// What the bins offer beyond what any packing needs: in each dimension, then in class slots.
 #[derive(Clone)]
@@ -12,40 +12,40 @@ pub(super) struct Surplus(Vec<i128>);
 
 impl Surplus {
     /// The surplus of no bins at all: what any packing needs, negated.
-    pub fn of_no_bins(ground: &Ground) -> Self {
-        let mut loads = vec![None; ground.layout.class_demands.len()];
-        for (index, lot) in (0..).zip(&ground.lots).filter(|(_, lot)| lot.class != NO_CLASS) {
-            let load = u128::from(ground.amounts(index)[0]) * u128::from(lot.count);
+    pub fn of_no_bins(problem: &PlanProblem) -> Self {
+        let mut loads = vec![None; problem.layout.class_demands.len()];
+        for (index, lot) in (0..).zip(&problem.lots).filter(|(_, lot)| lot.class != NO_CLASS) {
+            let load = u128::from(problem.amounts(index)[0]) * u128::from(lot.count);
             *loads[lot.class as usize].get_or_insert(0) += load;
         }
-        let capacities = (0..ground.sites.len() as u32).map(|site| ground.limits(site)[0]);
+        let capacities = (0..problem.sites.len() as u32).map(|site| problem.limits(site)[0]);
         let largest = capacities.max().unwrap_or(1);
-        let totals = ground.totals.iter().map(|&total| -(total as i128));
+        let totals = problem.totals.iter().map(|&total| -(total as i128));
         let mut surplus = Self(totals.chain([0]).collect());
         for (class, load) in (0..).zip(loads) {
             let Some(load) = load else { continue };
-            let room = largest.saturating_sub(ground.class_amounts(class)[0]).max(1);
+            let room = largest.saturating_sub(problem.class_amounts(class)[0]).max(1);
             let copies = load.div_ceil(room.into()).max(1) as i128;
-            surplus.add(ground.class_amounts(class).iter().map(|&a| a.into()), 1, -copies);
+            surplus.add(problem.class_amounts(class).iter().map(|&a| a.into()), 1, -copies);
         }
         surplus
     }
 
     /// Adds what a bin offers, or with `times` -1 takes it away. A bin that takes no items offers
     /// only what it holds.
-    pub fn count_bin(&mut self, board: &Board, bin: u32, times: i128) {
-        match board.bin(bin) {
-            own if own.open => self.count_site(board.ground, own.site, times),
+    pub fn count_bin(&mut self, working: &WorkingLayout, bin: u32, times: i128) {
+        match working.bin(bin) {
+            own if own.open => self.count_site(working.problem, own.site, times),
             own if own.items > 0 => {
-                self.add(board.used(bin).iter().copied(), own.slots_used, times)
+                self.add(working.used(bin).iter().copied(), own.slots_used, times)
             }
             _ => {}
         }
     }
 
-    pub fn count_site(&mut self, ground: &Ground, site: u32, times: i128) {
-        let limits = ground.limits(site).iter().map(|&limit| limit.into());
-        self.add(limits, ground.sites[site as usize].slots, times);
+    pub fn count_site(&mut self, problem: &PlanProblem, site: u32, times: i128) {
+        let limits = problem.limits(site).iter().map(|&limit| limit.into());
+        self.add(limits, problem.sites[site as usize].slots, times);
     }
 
     fn add(&mut self, amounts: impl Iterator<Item = u128>, slots: u32, times: i128) {
@@ -70,11 +70,11 @@ pub(super) struct Reserve {
 
 impl Reserve {
     /// Every reserve, the cheapest for its capacity first. At a tie, spare bins come first.
-    pub fn all(board: &Board) -> Vec<Self> {
-        let (ground, layout) = (board.ground, board.ground.layout);
+    pub fn all(working: &WorkingLayout) -> Vec<Self> {
+        let (problem, layout) = (working.problem, working.problem.layout);
         let mut spares = BTreeMap::<_, Vec<u32>>::new();
         for (index, bin) in (0..).zip(&layout.bins) {
-            if bin.takes_items && !board.bin(index).open && !ground.is_home(index) {
+            if bin.takes_items && !working.bin(index).open && !problem.is_home(index) {
                 spares.entry((&bin.shape, bin.cost)).or_default().push(index);
             }
         }
@@ -82,7 +82,7 @@ impl Reserve {
         let mut all: Vec<_> = spares
             .map(|spares| Self { site: spares[0], count: spares.len() as u64, spares })
             .collect();
-        let new_bins = &board.bins[layout.bins.len()..];
+        let new_bins = &working.bins[layout.bins.len()..];
         for (site, kind) in (layout.bins.len() as u32..).zip(&layout.bin_types) {
             let opened = new_bins.iter().filter(|bin| bin.site == site && bin.open).count() as u64;
             let count = kind.limit.map_or(u64::MAX, |limit| limit.saturating_sub(opened));
@@ -90,21 +90,21 @@ impl Reserve {
         }
         all.retain(|reserve| reserve.count > 0);
         let price =
-            |reserve: &Self| reserve.cost(ground) as f64 / ground.limits(reserve.site)[0] as f64;
+            |reserve: &Self| reserve.cost(problem) as f64 / problem.limits(reserve.site)[0] as f64;
         all.sort_by(|one, other| price(one).total_cmp(&price(other)));
         all
     }
 
-    pub fn cost(&self, ground: &Ground) -> u64 {
-        ground.sites[self.site as usize].cost
+    pub fn cost(&self, problem: &PlanProblem) -> u64 {
+        problem.sites[self.site as usize].cost
     }
 
     /// Opens the bin with this number, which must be below `count`.
-    pub fn open(&self, board: &mut Board, number: usize) -> u32 {
+    pub fn open(&self, working: &mut WorkingLayout, number: usize) -> u32 {
         let Some(&bin) = self.spares.get(number) else {
-            return board.add_bin(self.site as usize - board.ground.layout.bins.len());
+            return working.add_bin(self.site as usize - working.problem.layout.bins.len());
         };
-        board.set_open(bin, true);
+        working.set_open(bin, true);
         bin
     }
 }

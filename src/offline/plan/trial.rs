@@ -1,12 +1,12 @@
 //! One trial of the annealer: a parcel goes to another bin, perhaps for another parcel in return.
 //!
-//! A trial is priced without touching the board, since most are turned down.
+//! A trial is priced without touching the working layout, since most are turned down.
 
 use smallvec::SmallVec;
 
-use super::board::{Board, Piece};
-use super::ground::NO_CLASS;
+use super::problem::NO_CLASS;
 use super::search::Search;
+use super::working::{Piece, WorkingLayout};
 
 /// What it costs to load a class into a bin, in moves.
 const LOAD_COST: f64 = 0.5;
@@ -45,7 +45,7 @@ impl Change {
 }
 
 pub(super) struct Trials<'a, 'b, 'c> {
-    pub board: &'a mut Board<'b>,
+    pub working: &'a mut WorkingLayout<'b>,
     pub search: &'a mut Search<'c>,
     pub prices: Prices,
     /// For each dimension, one over the mean item's amount.
@@ -53,11 +53,15 @@ pub(super) struct Trials<'a, 'b, 'c> {
 }
 
 impl<'a, 'b, 'c> Trials<'a, 'b, 'c> {
-    pub fn new(board: &'a mut Board<'b>, search: &'a mut Search<'c>, prices: Prices) -> Self {
-        let items = board.ground.items.len() as f64;
+    pub fn new(
+        working: &'a mut WorkingLayout<'b>,
+        search: &'a mut Search<'c>,
+        prices: Prices,
+    ) -> Self {
+        let items = working.problem.items.len() as f64;
         let per_item =
-            board.ground.totals.iter().map(|&total| items / total.max(1) as f64).collect();
-        Self { board, search, prices, per_item }
+            working.problem.totals.iter().map(|&total| items / total.max(1) as f64).collect();
+        Self { working, search, prices, per_item }
     }
 
     fn no_change(&self, bin: u32) -> Change {
@@ -75,7 +79,7 @@ impl<'a, 'b, 'c> Trials<'a, 'b, 'c> {
         if self.fine(target) > 0.0 && self.search.percent(70) {
             let parcel = self.propose_return(target, from, sent)?;
             // Where both parcels are of one class, both copies stay.
-            let class = |parcel: Parcel| self.board.copy(parcel.copy).class;
+            let class = |parcel: Parcel| self.working.copy(parcel.copy).class;
             if class(parcel) == class(sent) {
                 (*source, *target) = (self.no_change(from), self.no_change(to));
                 cost = self.send(sent, source, target, false)?;
@@ -96,38 +100,39 @@ impl<'a, 'b, 'c> Trials<'a, 'b, 'c> {
 
     fn propose(&mut self, from: u32) -> Option<(Parcel, u32)> {
         let (copy, piece) = self.pick_piece(from)?;
-        let (board, search) = (&*self.board, &mut *self.search);
-        let lot = board.ground.lot(piece.lot);
-        let siblings = board.copies_of(lot.class);
+        let (working, search) = (&*self.working, &mut *self.search);
+        let lot = working.problem.lot(piece.lot);
+        let siblings = working.copies_of(lot.class);
         let to = match search.below(100) {
             ..20 if lot.home != from => lot.home,
             ..60 if siblings.len() > 1 => {
-                let mut draw = || board.copy(siblings[search.below(siblings.len())]).bin;
-                std::cmp::max_by_key(draw(), draw(), |&bin| (bin != from, board.room(bin)))
+                let mut draw = || working.copy(siblings[search.below(siblings.len())]).bin;
+                std::cmp::max_by_key(draw(), draw(), |&bin| (bin != from, working.room(bin)))
             }
-            ..80 if !board.vacant.is_empty() => search.pick(&board.vacant)?,
+            ..80 if !working.vacant.is_empty() => search.pick(&working.vacant)?,
             _ => {
-                let (one, other) = (search.pick(&board.open)?, search.pick(&board.open)?);
-                if board.room(from) < 0 {
-                    std::cmp::max_by_key(one, other, |&bin| board.room(bin))
+                let (one, other) = (search.pick(&working.open)?, search.pick(&working.open)?);
+                if working.room(from) < 0 {
+                    std::cmp::max_by_key(one, other, |&bin| working.room(bin))
                 } else {
                     one
                 }
             }
         };
-        if to == from || !board.bin(to).open {
+        if to == from || !working.bin(to).open {
             return None;
         }
 
-        if lot.class != NO_CLASS && search.percent(if board.lacks_slots(from) { 85 } else { 45 }) {
+        if lot.class != NO_CLASS && search.percent(if working.lacks_slots(from) { 85 } else { 45 })
+        {
             return Some((Parcel { copy, part: None }, to));
         }
-        let size = board.ground.amounts(piece.lot)[0].max(1);
+        let size = working.problem.amounts(piece.lot)[0].max(1);
         let count = match search.below(4) {
             0 => piece.count.into(),
-            1 => amount(board.room(to)) / size,
-            2 => amount(-board.room(from)).div_ceil(size),
-            _ => amount(board.room(to).min(-board.room(from))) / size,
+            1 => amount(working.room(to)) / size,
+            2 => amount(-working.room(from)).div_ceil(size),
+            _ => amount(working.room(to).min(-working.room(from))) / size,
         };
         Some((part(copy, piece, count), to))
     }
@@ -136,36 +141,36 @@ impl<'a, 'b, 'c> Trials<'a, 'b, 'c> {
     fn propose_return(&mut self, target: &Change, from: u32, sent: Parcel) -> Option<Parcel> {
         let (mut copy, mut piece) = self.pick_piece(target.bin)?;
         for _ in 0..self.search.below(4) {
-            if self.board.find(from, self.board.copy(copy).class).is_none() {
+            if self.working.find(from, self.working.copy(copy).class).is_none() {
                 (copy, piece) = self.pick_piece(target.bin)?;
             }
         }
-        let board = &*self.board;
-        let class = board.copy(copy).class;
-        let lacks_slots = i64::from(board.bin(target.bin).slots_used) + target.slots
-            > board.slots(target.bin).into();
-        let may_be_whole = class != NO_CLASS && class != board.copy(sent.copy).class;
+        let working = &*self.working;
+        let class = working.copy(copy).class;
+        let lacks_slots = i64::from(working.bin(target.bin).slots_used) + target.slots
+            > working.slots(target.bin).into();
+        let may_be_whole = class != NO_CLASS && class != working.copy(sent.copy).class;
         if may_be_whole && (lacks_slots || self.search.percent(30)) {
             return Some(Parcel { copy, part: None });
         }
-        let excess = amount(target.amounts[0] - board.room(target.bin));
-        Some(part(copy, piece, excess.div_ceil(board.ground.amounts(piece.lot)[0].max(1))))
+        let excess = amount(target.amounts[0] - working.room(target.bin));
+        Some(part(copy, piece, excess.div_ceil(working.problem.amounts(piece.lot)[0].max(1))))
     }
 
     /// A piece of the bin. A guest is likelier, since sending it on costs no further move.
     fn pick_piece(&mut self, bin: u32) -> Option<(u32, Piece)> {
-        let (board, search) = (&*self.board, &mut *self.search);
+        let (working, search) = (&*self.working, &mut *self.search);
         let mut draw = || {
-            let copy = search.pick(&board.bin(bin).copies)?;
-            Some((copy, search.pick(&board.copy(copy).pieces)?))
+            let copy = search.pick(&working.bin(bin).copies)?;
+            Some((copy, search.pick(&working.copy(copy).pieces)?))
         };
-        draw().filter(|(_, piece)| board.ground.lot(piece.lot).home != bin).or_else(draw)
+        draw().filter(|(_, piece)| working.problem.lot(piece.lot).home != bin).or_else(draw)
     }
 
     fn pieces<'p>(&'p self, parcel: &'p Parcel) -> &'p [Piece] {
         match &parcel.part {
             Some(piece) => std::slice::from_ref(piece),
-            None => &self.board.copy(parcel.copy).pieces,
+            None => &self.working.copy(parcel.copy).pieces,
         }
     }
 
@@ -177,18 +182,18 @@ impl<'a, 'b, 'c> Trials<'a, 'b, 'c> {
         target: &mut Change,
         may_end_copy: bool,
     ) -> Option<f64> {
-        let (ground, copy) = (self.board.ground, self.board.copy(parcel.copy));
+        let (problem, copy) = (self.working.problem, self.working.copy(parcel.copy));
         let (mut moves, mut items) = (0, 0);
         for piece in self.pieces(&parcel) {
-            let (lot, count) = (ground.lot(piece.lot), i64::from(piece.count));
+            let (lot, count) = (problem.lot(piece.lot), i64::from(piece.count));
             if !lot.movable {
                 return None;
             }
             moves +=
                 count * (i64::from(lot.home == source.bin) - i64::from(lot.home == target.bin));
             items += piece.count;
-            source.add(ground.amounts(piece.lot), -count);
-            target.add(ground.amounts(piece.lot), count);
+            source.add(problem.amounts(piece.lot), -count);
+            target.add(problem.amounts(piece.lot), count);
         }
         let mut cost = moves as f64;
         if copy.class == NO_CLASS {
@@ -196,25 +201,26 @@ impl<'a, 'b, 'c> Trials<'a, 'b, 'c> {
         }
         if may_end_copy && items == copy.items && !copy.held {
             source.slots -= 1;
-            source.add(ground.class_amounts(copy.class), -1);
+            source.add(problem.class_amounts(copy.class), -1);
             cost -= if copy.fresh { LOAD_COST } else { 0.0 };
         }
-        if self.board.find(target.bin, copy.class).is_none() {
+        if self.working.find(target.bin, copy.class).is_none() {
             target.slots += 1;
-            target.add(ground.class_amounts(copy.class), 1);
-            cost += if ground.stored.contains(&(target.bin, copy.class)) { 0.0 } else { LOAD_COST };
+            target.add(problem.class_amounts(copy.class), 1);
+            cost +=
+                if problem.stored.contains(&(target.bin, copy.class)) { 0.0 } else { LOAD_COST };
         }
         Some(cost)
     }
 
     /// The bin's fine after the change. Any excess costs half an item more than it measures.
     fn fine(&self, change: &Change) -> f64 {
-        let (board, bin) = (&*self.board, change.bin);
+        let (working, bin) = (&*self.working, change.bin);
         let classes =
-            i64::from(board.bin(bin).slots_used) + change.slots - i64::from(board.slots(bin));
+            i64::from(working.bin(bin).slots_used) + change.slots - i64::from(working.slots(bin));
         let mut fine = if classes > 0 { classes as f64 * self.prices.slot_fine } else { 0.0 };
         for (dimension, (&used, &limit)) in
-            board.used(bin).iter().zip(board.limits(bin)).enumerate()
+            working.used(bin).iter().zip(working.limits(bin)).enumerate()
         {
             let excess = amount(used as i128 + change.amounts[dimension] - i128::from(limit));
             if excess > 0 {
@@ -230,17 +236,17 @@ impl<'a, 'b, 'c> Trials<'a, 'b, 'c> {
         if let Some(parcel) = &returned {
             shifts.extend(self.pieces(parcel).iter().rev().map(|&piece| (piece, to, from)));
         }
-        let board = &*self.board;
+        let working = &*self.working;
         // A bin that lost all its own items could be empty, and retired, before its guests came.
         let keeps_an_item = |bin: u32| {
-            let own = shifts.iter().filter(|shift| board.ground.lot(shift.0.lot).home == bin);
+            let own = shifts.iter().filter(|shift| working.problem.lot(shift.0.lot).home == bin);
             let leaving: u32 = own.filter(|shift| shift.1 == bin).map(|shift| shift.0.count).sum();
-            leaving == 0 || leaving < board.bin(bin).items - board.bin(bin).guests
+            leaving == 0 || leaving < working.bin(bin).items - working.bin(bin).guests
         };
         let is_banned =
             |&(piece, _, to): &(Piece, u32, u32)| self.search.banned.contains(&(piece.lot, to));
         if keeps_an_item(from) && keeps_an_item(to) && !shifts.iter().any(is_banned) {
-            shifts.into_iter().for_each(|(piece, from, to)| self.board.shift(piece, from, to));
+            shifts.into_iter().for_each(|(piece, from, to)| self.working.shift(piece, from, to));
         }
     }
 }

@@ -15,7 +15,7 @@ pub(super) struct Lot {
     pub class: u32,
     pub count: u32,
     pub movable: bool,
-    /// Where its items start in [`Ground::items`].
+    /// Where its items start in [`PlanProblem::items`].
     pub first: u32,
 }
 
@@ -28,7 +28,7 @@ pub(super) struct Site {
     is_anchored: bool,
 }
 
-pub(super) struct Ground<'a> {
+pub(super) struct PlanProblem<'a> {
     pub layout: &'a Layout,
     /// Capacity, then each resource that some bin limits. Every list of amounts is this long.
     pub dimensions: usize,
@@ -46,7 +46,7 @@ pub(super) struct Ground<'a> {
     limits: Vec<u64>,
 }
 
-impl<'a> Ground<'a> {
+impl<'a> PlanProblem<'a> {
     pub fn new(layout: &'a Layout) -> Self {
         let bins = layout.bins.iter().map(|bin| (&bin.shape, bin.cost));
         let kinds = bins.chain(layout.bin_types.iter().map(|kind| (&kind.shape, kind.cost)));

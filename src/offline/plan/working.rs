@@ -1,9 +1,9 @@
-//! Where the items would end up. A board may overfill bins, and says nothing about order.
+//! Where the items would end up. A working layout may overfill bins, and says nothing about order.
 
 use foldhash::HashMap;
 use smallvec::SmallVec;
 
-use super::ground::{Ground, NO_CLASS};
+use super::problem::{NO_CLASS, PlanProblem};
 use crate::offline::bin_set::BinSet;
 
 /// Some of a lot's items, all in one bin.
@@ -41,8 +41,8 @@ pub(super) struct Bin {
 }
 
 #[derive(Clone)]
-pub(super) struct Board<'a> {
-    pub ground: &'a Ground<'a>,
+pub(super) struct WorkingLayout<'a> {
+    pub problem: &'a PlanProblem<'a>,
     /// The layout's bins, then new ones.
     pub bins: Vec<Bin>,
     /// Items away from home.
@@ -62,12 +62,12 @@ pub(super) struct Board<'a> {
     copies_by_class: Vec<SmallVec<[u32; 4]>>,
 }
 
-impl<'a> Board<'a> {
+impl<'a> WorkingLayout<'a> {
     /// The layout as it is. Empty bins start closed, since using one has a cost.
-    pub fn new(ground: &'a Ground<'a>) -> Self {
-        let layout = ground.layout;
-        let mut board = Self {
-            ground,
+    pub fn new(problem: &'a PlanProblem<'a>) -> Self {
+        let layout = problem.layout;
+        let mut working = Self {
+            problem,
             bins: (0..layout.bins.len() as u32)
                 .map(|site| Bin { site, ..Bin::default() })
                 .collect(),
@@ -77,23 +77,23 @@ impl<'a> Board<'a> {
             vacant: BinSet::default(),
             overfull: BinSet::default(),
             hosts: BinSet::default(),
-            used: vec![0; layout.bins.len() * ground.dimensions],
+            used: vec![0; layout.bins.len() * problem.dimensions],
             copies: Vec::new(),
             unused_copies: Vec::new(),
-            copy_index: HashMap::with_capacity_and_hasher(ground.stored.len(), Default::default()),
+            copy_index: HashMap::with_capacity_and_hasher(problem.stored.len(), Default::default()),
             copies_by_class: vec![SmallVec::new(); layout.class_demands.len()],
         };
-        for (index, lot) in (0..).zip(&ground.lots) {
-            board.put(lot.home, Piece { lot: index, count: lot.count });
+        for (index, lot) in (0..).zip(&problem.lots) {
+            working.put(lot.home, Piece { lot: index, count: lot.count });
         }
         for (index, bin) in (0..).zip(&layout.bins) {
             for &class in &bin.held_classes {
-                let copy = board.find_or_add(index, class);
-                board.copies[copy as usize].held = true;
+                let copy = working.find_or_add(index, class);
+                working.copies[copy as usize].held = true;
             }
-            board.set_open(index, bin.takes_items && board.bin(index).items > 0);
+            working.set_open(index, bin.takes_items && working.bin(index).items > 0);
         }
-        board
+        working
     }
 
     /// About how many steps a clone takes.
@@ -122,19 +122,19 @@ impl<'a> Board<'a> {
     }
 
     pub fn used(&self, bin: u32) -> &[u128] {
-        &self.used[bin as usize * self.ground.dimensions..][..self.ground.dimensions]
+        &self.used[bin as usize * self.problem.dimensions..][..self.problem.dimensions]
     }
 
     pub fn limits(&self, bin: u32) -> &'a [u64] {
-        self.ground.limits(self.bin(bin).site)
+        self.problem.limits(self.bin(bin).site)
     }
 
     pub fn slots(&self, bin: u32) -> u32 {
-        self.ground.sites[self.bin(bin).site as usize].slots
+        self.problem.sites[self.bin(bin).site as usize].slots
     }
 
     pub fn cost(&self, bin: u32) -> u64 {
-        self.ground.sites[self.bin(bin).site as usize].cost
+        self.problem.sites[self.bin(bin).site as usize].cost
     }
 
     /// The cost of the bins that have items.
@@ -163,12 +163,12 @@ impl<'a> Board<'a> {
 
     /// How many items of the lot the bin can take within all its limits.
     pub fn fitting(&self, bin: u32, lot: u32) -> u32 {
-        let class = self.ground.lot(lot).class;
+        let class = self.problem.lot(lot).class;
         let enters = class != NO_CLASS && self.find(bin, class).is_none();
         if enters && !self.has_free_slot(bin) {
             return 0;
         }
-        let needs = self.ground.amounts(lot).iter().zip(self.ground.class_amounts(class));
+        let needs = self.problem.amounts(lot).iter().zip(self.problem.class_amounts(class));
         let space = self.limits(bin).iter().zip(self.used(bin));
         let counts = needs.zip(space).map(|((&item, &class), (&limit, &used))| {
             let taken = used + if enters { class.into() } else { 0 };
@@ -181,9 +181,9 @@ impl<'a> Board<'a> {
     /// Adds an open bin of a type.
     pub fn add_bin(&mut self, bin_type: usize) -> u32 {
         let bin = self.bins.len() as u32;
-        let site = (self.ground.layout.bins.len() + bin_type) as u32;
+        let site = (self.problem.layout.bins.len() + bin_type) as u32;
         self.bins.push(Bin { site, ..Bin::default() });
-        self.used.resize(self.bins.len() * self.ground.dimensions, 0);
+        self.used.resize(self.bins.len() * self.problem.dimensions, 0);
         self.set_open(bin, true);
         bin
     }
@@ -209,7 +209,7 @@ impl<'a> Board<'a> {
     }
 
     fn put(&mut self, bin: u32, piece: Piece) {
-        let lot = self.ground.lot(piece.lot);
+        let lot = self.problem.lot(piece.lot);
         let copy = self.find_or_add(bin, lot.class);
         let copy = &mut self.copies[copy as usize];
         copy.items += piece.count;
@@ -225,11 +225,11 @@ impl<'a> Board<'a> {
         self.bins[bin as usize].items += piece.count;
         self.bins[bin as usize].guests += guests;
         self.moves += u64::from(guests);
-        self.charge(bin, self.ground.amounts(piece.lot), piece.count.into());
+        self.charge(bin, self.problem.amounts(piece.lot), piece.count.into());
     }
 
     fn take(&mut self, bin: u32, piece: Piece) {
-        let lot = self.ground.lot(piece.lot);
+        let lot = self.problem.lot(piece.lot);
         let index = self.find(bin, lot.class).expect("the bin has the piece's class");
         let copy = &mut self.copies[index as usize];
         let position = copy.pieces.iter().rposition(|own| own.lot == piece.lot);
@@ -247,7 +247,7 @@ impl<'a> Board<'a> {
         self.bins[bin as usize].items -= piece.count;
         self.bins[bin as usize].guests -= guests;
         self.moves -= u64::from(guests);
-        self.charge(bin, self.ground.amounts(piece.lot), -i128::from(piece.count));
+        self.charge(bin, self.problem.amounts(piece.lot), -i128::from(piece.count));
     }
 
     fn find_or_add(&mut self, bin: u32, class: u32) -> u32 {
@@ -263,7 +263,7 @@ impl<'a> Board<'a> {
         self.copies[index as usize] = ClassCopy {
             bin,
             class,
-            fresh: class != NO_CLASS && !self.ground.stored.contains(&(bin, class)),
+            fresh: class != NO_CLASS && !self.problem.stored.contains(&(bin, class)),
             position_in_bin: host.copies.len() as u32,
             position_in_class: siblings.len() as u32,
             ..ClassCopy::default()
@@ -272,7 +272,7 @@ impl<'a> Board<'a> {
         host.slots_used += u32::from(class != NO_CLASS);
         siblings.push(index);
         self.copy_index.insert((bin, class), index);
-        self.charge(bin, self.ground.class_amounts(class), 1);
+        self.charge(bin, self.problem.class_amounts(class), 1);
         index
     }
 
@@ -291,7 +291,7 @@ impl<'a> Board<'a> {
         }
         self.copy_index.remove(&(bin, class));
         self.unused_copies.push(index);
-        self.charge(bin, self.ground.class_amounts(class), -1);
+        self.charge(bin, self.problem.class_amounts(class), -1);
     }
 
     fn charge(&mut self, bin: u32, amounts: &[u64], times: i128) {
