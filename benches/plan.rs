@@ -2,6 +2,7 @@
 //!
 //! ```text
 //! cargo bench --bench plan -- TRACE CAPACITY CLASSES [SECONDS]
+//! cargo bench --bench plan -- titles           generated titles with sizes, where storage binds too
 //! cargo bench --bench plan                     generated traffic, with 20,000 and 1,000,000 items
 //! ```
 
@@ -10,12 +11,14 @@ use std::time::Duration;
 
 use cpu_time::ProcessTime;
 use packd::formats::{BinOptions, ReadOptions, Source, Trace};
-use packd::model::Shape;
+use packd::model::{Resources, Shape};
 use packd::offline::Stop;
 use packd::online::Policy;
-use packd::pool::{Item, Mode, PoolConfig};
+use packd::pool::{CatalogueEntry, Item, Mode, PoolConfig};
 use packd::replay::Replay;
 use packd::workload::{Event, Zipf};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 
 type Failure = Box<dyn Error>;
 
@@ -25,16 +28,18 @@ fn main() -> Result<(), Failure> {
         [] => [(1, 2.0), (50, 10.0)]
             .into_iter()
             .try_for_each(|(scale, seconds)| plan(generated(scale)?, seconds)),
+        [word] if word == "titles" => plan(titles()?, 2.0),
         [trace, capacity, classes, seconds @ ..] if seconds.len() <= 1 => {
             let shape = Shape::new(capacity.parse()?, Some(classes.parse()?));
             plan(replayed(trace, shape)?, seconds.first().map_or(Ok(2.0), |text| text.parse())?)
         }
-        _ => Err("give TRACE CAPACITY CLASSES [SECONDS], or nothing".into()),
+        _ => Err("give TRACE CAPACITY CLASSES [SECONDS], titles, or nothing".into()),
     }
 }
 
 fn first_fit(shape: Shape) -> Result<Replay, Failure> {
     let mut config = PoolConfig::uniform(shape);
+    config.resources.extend((shape.resources[0] < u64::MAX).then(|| "storage".into()));
     config.policy = Policy::FirstFit;
     config.reoptimize.mode = Mode::Auto;
     config.reoptimize.moves_per_period = u64::MAX;
@@ -68,6 +73,27 @@ fn generated(scale: u32) -> Result<Replay, Failure> {
             }
             Event::Release { id } => _ = replay.pool().release(&id.to_string()),
         }
+    }
+    Ok(replay)
+}
+
+/// 20,000 viewers of 1,500 titles of 2 to 30 GB, on disks with a bandwidth of 1,000 and 110 GB.
+fn titles() -> Result<Replay, Failure> {
+    let mut limits = Resources::UNLIMITED;
+    limits[0] = 110;
+    let mut replay = first_fit(Shape::new(1000, None).with_resources(limits))?;
+    let (mut random, mut ends) = (ChaCha8Rng::seed_from_u64(1), vec![0.0]);
+    for rank in 1..=1500 {
+        let mut entry = CatalogueEntry::default();
+        entry.demand.resources[0] = [2, 4, 6, 9, 15, 30][random.random_range(0..6)];
+        replay.pool().put_class(&rank.to_string(), entry)?;
+        ends.push(ends[rank - 1] + 1.0 / rank as f64);
+    }
+    for id in 0..20_000 {
+        let point = random.random::<f64>() * ends[1500];
+        let title = ends.partition_point(|&end| end <= point);
+        let bit_rate = [3, 5, 5, 8, 16][random.random_range(0..5)];
+        replay.place(Item::new(id.to_string(), title.to_string(), bit_rate))?;
     }
     Ok(replay)
 }

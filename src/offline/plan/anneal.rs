@@ -1,8 +1,8 @@
 //! Simulated annealing that takes a working layout from overfull to within its limits, with few moves.
 //!
 //! The energy is the number of items away from home, plus a little for each class load, plus a
-//! fine for what is over a limit. The fines start low and rise, so the cheapest ways of making
-//! room are taken first.
+//! toll on the room that copies take, plus a fine for what is over a limit. The fines start low and
+//! rise, so the cheapest ways of making room are taken first.
 
 use super::search::Search;
 use super::trial::{Prices, Trials};
@@ -16,6 +16,11 @@ const LEVELS: usize = 32;
 const RISE: f64 = 1.2;
 /// Trials for each overfull bin at each level.
 const FOCUS: usize = 100;
+
+/// What a copy pays, in moves, for taking a mean item's worth of a dimension that is used up.
+const TOLL: f64 = 4.0;
+/// The whole toll is charged if the budget could move this share of the items.
+const TOLL_BUDGET_SHARE: f64 = 0.25;
 
 /// How much work to do.
 #[derive(Clone, Copy)]
@@ -37,8 +42,10 @@ pub(super) fn anneal(
         Effort::Mend => (0, u64::MAX, 3.0),
         Effort::Rework { trials, moves_max } => (trials, moves_max, 1.0),
     };
-    let prices = Prices { slot_fine: 10.0 * firmness, load_fine: firmness, temperature: 0.7 };
-    let mut trials = Trials::new(working, search, prices);
+    let load_fines = vec![firmness; working.problem.dimensions];
+    let tolls = tolls(working, effort);
+    let prices = Prices { slot_fine: 10.0 * firmness, load_fines, tolls, temperature: 0.7 };
+    let mut trials = Trials { working, search, prices };
     for _ in 0..LEVELS {
         let focused = FOCUS * (trials.working.overfull.len() + 2) * (1 + per_piece / 4);
         let spread = per_piece * trials.working.pieces_away;
@@ -53,13 +60,28 @@ pub(super) fn anneal(
         return Ok(false);
     }
     // Cooling within the limits sends home the items that only the heat had moved.
-    (trials.prices.slot_fine, trials.prices.load_fine) = (f64::INFINITY, f64::INFINITY);
+    trials.prices.slot_fine = f64::INFINITY;
+    trials.prices.load_fines.fill(f64::INFINITY);
     for _ in 0..3 {
         trials.prices.temperature /= 2.0;
         let spread = 2 * per_piece * (trials.working.pieces_away + 8);
         run(&mut trials, 0, spread)?;
     }
     Ok(true)
+}
+
+/// Tolls make copies merge before their room is needed, which is what frees bins when classes take
+/// much of them. That costs moves, so a small budget gets small tolls.
+fn tolls(working: &WorkingLayout, effort: Effort) -> Vec<f64> {
+    let problem = working.problem;
+    let plenty = match effort {
+        Effort::Mend => 0.0,
+        Effort::Rework { moves_max, .. } => moves_max as f64 / problem.items.len() as f64,
+    };
+    let rate = TOLL * (plenty / TOLL_BUDGET_SHARE).min(1.0);
+    let toll =
+        |(at, per_item): (usize, &f64)| rate * per_item * working.fullness(at).min(1.0).powi(8);
+    problem.per_item.iter().enumerate().map(toll).collect()
 }
 
 /// Makes trials that start from overfull bins, mixed with ones from any bin with guests.
@@ -85,7 +107,8 @@ fn raise_fines(trials: &mut Trials) {
     if working.overfull.iter().any(|&bin| working.lacks_slots(bin)) {
         trials.prices.slot_fine *= RISE;
     }
-    if working.overfull.iter().any(|&bin| working.lacks_room(bin)) {
-        trials.prices.load_fine *= RISE;
+    for (at, fine) in trials.prices.load_fines.iter_mut().enumerate() {
+        let is_over = |&bin: &u32| working.used(bin)[at] > working.limits(bin)[at].into();
+        *fine *= if working.overfull.iter().any(is_over) { RISE } else { 1.0 };
     }
 }

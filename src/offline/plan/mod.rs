@@ -2,12 +2,18 @@
 //!
 //! In every plan no item moves twice, and each move fits its target at its turn, while the item
 //! still counts in its source. A bin that a plan empties is never a target of that plan.
+//!
+//! No item goes to a bin that its rule forbids. A class's cap on copies holds at the end of a plan:
+//! on the way, a copy that moves is in both its bins.
 
 mod anneal;
 mod drain;
+mod eligibility;
 mod evacuate;
 mod problem;
+mod relays;
 mod repack;
+mod rules;
 mod schedule;
 mod search;
 mod supply;
@@ -16,11 +22,13 @@ mod tests;
 mod tidy;
 mod trial;
 mod working;
+mod worth;
 
 use crate::model::{BinType, Demand, Resources, Shape};
 
 pub(crate) use drain::drain;
 pub(crate) use repack::repack;
+pub(crate) use rules::{NO_RULE, RuleSet};
 
 /// A packing in service.
 #[derive(Clone, Debug, Default)]
@@ -32,6 +40,10 @@ pub(crate) struct Layout {
     pub class_demands: Vec<Option<Box<Demand>>>,
     /// The bins that may still be opened; a limit counts only those.
     pub bin_types: Vec<BinType>,
+    /// By bin type: the rules that its bins meet. A type beyond the end meets none.
+    pub type_allows: Vec<RuleSet>,
+    /// By class: the most bins that may hold it. A class beyond the end has no cap.
+    pub copies_max: Vec<Option<u32>>,
 }
 
 #[derive(Clone, Debug)]
@@ -45,6 +57,19 @@ pub(crate) struct LayoutBin {
     pub held_classes: Vec<u32>,
     /// Classes that take no room here, but would need no load either.
     pub idle_classes: Vec<u32>,
+    /// What emptying it is worth beside its cost, against 1 for a usual bin. A limited budget goes
+    /// first to the bins with the fewest items for their cost times their weight.
+    pub weight: f64,
+    /// The rules that it meets, whether items require or prefer them.
+    pub allows: RuleSet,
+}
+
+impl LayoutBin {
+    /// A usual bin that takes items, stores no class and meets no rule.
+    pub fn new(shape: Shape, cost: u64) -> Self {
+        let (held_classes, idle_classes, allows) = Default::default();
+        Self { shape, cost, takes_items: true, held_classes, idle_classes, weight: 1.0, allows }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -54,6 +79,25 @@ pub(crate) struct LayoutItem {
     pub size: u64,
     pub resources: Option<Box<Resources>>,
     pub movable: bool,
+    /// The rule that its bin must meet.
+    pub rule: u32,
+    /// The rule that its bin should meet. It gives way only where the item has to move.
+    pub preference: u32,
+}
+
+impl LayoutItem {
+    /// A movable item with no resources and no rules.
+    pub fn new(bin: u32, class: u32, size: u64) -> Self {
+        Self {
+            bin,
+            class,
+            size,
+            resources: None,
+            movable: true,
+            rule: NO_RULE,
+            preference: NO_RULE,
+        }
+    }
 }
 
 /// What a repack may spend and must gain.

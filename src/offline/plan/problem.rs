@@ -2,7 +2,7 @@
 
 use foldhash::HashSet;
 
-use super::{Layout, LayoutItem};
+use super::{Layout, LayoutItem, NO_RULE, RuleSet};
 use crate::model::{RESOURCES_MAX, Resources, Shape};
 
 /// The class of items that have none.
@@ -15,6 +15,8 @@ pub(super) struct Lot {
     pub class: u32,
     pub count: u32,
     pub movable: bool,
+    pub rule: u32,
+    pub preference: u32,
     /// Where its items start in [`PlanProblem::items`].
     pub first: u32,
 }
@@ -23,6 +25,8 @@ pub(super) struct Lot {
 pub(super) struct Site {
     pub slots: u32,
     pub cost: u64,
+    pub weight: f64,
+    pub allows: RuleSet,
     /// Items start here, and some of them cannot move.
     is_home: bool,
     is_anchored: bool,
@@ -37,10 +41,16 @@ pub(super) struct PlanProblem<'a> {
     /// Indexes into the layout's items, lot by lot.
     pub items: Vec<u32>,
     pub sites: Vec<Site>,
-    /// What all the items take of each dimension.
+    /// What all the items take of each dimension, without their classes.
     pub totals: Vec<u128>,
+    /// For each dimension, one over what the mean item takes with its share of the copies.
+    pub per_item: Vec<f64>,
     /// The bins and classes that need no load.
     pub stored: HashSet<(u32, u32)>,
+    /// Whether any item has a rule or a preference, or any class a cap.
+    pub has_rules: bool,
+    /// By class: its cap, or the copies that it starts with if those are more.
+    copies_allowed: Vec<usize>,
     lot_amounts: Vec<u64>,
     class_amounts: Vec<u64>,
     limits: Vec<u64>,
@@ -76,17 +86,12 @@ impl<'a> PlanProblem<'a> {
                 *total += u128::from(amount) * u128::from(lot.count);
             }
         }
-        let site = |&(shape, cost): &(&Shape, u64)| Site {
-            slots: shape.slots(),
-            cost,
-            is_home: false,
-            is_anchored: false,
-        };
-        let mut sites: Vec<_> = kinds.iter().map(site).collect();
-        for lot in &lots {
-            sites[lot.home as usize].is_home = true;
-            sites[lot.home as usize].is_anchored |= !lot.movable;
+        let mut taken = totals.clone();
+        for copy in lots.chunk_by(|one, next| (one.home, one.class) == (next.home, next.class)) {
+            let amounts = &class_amounts[copy[0].class as usize * totals.len()..];
+            taken.iter_mut().zip(amounts).for_each(|(sum, &amount)| *sum += u128::from(amount));
         }
+        let has_rule = |lot: &Lot| (lot.rule, lot.preference) != (NO_RULE, NO_RULE);
         let warm = (0..).zip(&layout.bins).flat_map(|(index, bin)| {
             bin.held_classes.iter().chain(&bin.idle_classes).map(move |&class| (index, class))
         });
@@ -94,7 +99,10 @@ impl<'a> PlanProblem<'a> {
             layout,
             dimensions: totals.len(),
             stored: lots.iter().map(|lot| (lot.home, lot.class)).chain(warm).collect(),
-            sites,
+            sites: sites(layout, &lots),
+            per_item: taken.iter().map(|&sum| items.len() as f64 / sum.max(1) as f64).collect(),
+            has_rules: lots.iter().any(has_rule) || layout.copies_max.iter().any(Option::is_some),
+            copies_allowed: copies_allowed(layout, &lots),
             lots,
             items,
             totals,
@@ -130,6 +138,31 @@ impl<'a> PlanProblem<'a> {
         })
     }
 
+    /// What items of different lots must share to be alike.
+    pub fn kind(&self, lot: u32) -> (u32, &[u64], u32, u32) {
+        let Lot { class, rule, preference, .. } = *self.lot(lot);
+        (class, self.amounts(lot), rule, preference)
+    }
+
+    /// Whether the site meets the lot's rule.
+    pub fn allows(&self, site: u32, lot: u32) -> bool {
+        self.sites[site as usize].allows.contains(self.lot(lot).rule)
+    }
+
+    /// Whether the site meets the lot's preference, if it has one.
+    pub fn prefers(&self, site: u32, lot: u32) -> bool {
+        self.sites[site as usize].allows.contains(self.lot(lot).preference)
+    }
+
+    pub fn copies_allowed(&self, class: u32) -> usize {
+        self.copies_allowed.get(class as usize).copied().unwrap_or(usize::MAX)
+    }
+
+    /// Whether the site is one of the layout's bins, which then has the same number.
+    pub fn is_bin(&self, site: u32) -> bool {
+        (site as usize) < self.layout.bins.len()
+    }
+
     /// Whether items start in the bin.
     pub fn is_home(&self, bin: u32) -> bool {
         self.sites.get(bin as usize).is_some_and(|site| site.is_home)
@@ -146,12 +179,45 @@ impl<'a> PlanProblem<'a> {
         let mut limits = self.limits(one).iter().zip(self.limits(other));
         own.cost <= others.cost
             && own.slots >= others.slots
+            && own.allows.includes(&others.allows)
             && limits.all(|(own, other)| own >= other)
     }
 
     fn row<'b>(&self, table: &'b [u64], index: u32) -> &'b [u64] {
         &table[index as usize * self.dimensions..][..self.dimensions]
     }
+}
+
+fn sites(layout: &Layout, lots: &[Lot]) -> Vec<Site> {
+    let bins = layout.bins.iter().map(|bin| (&bin.shape, bin.cost, bin.weight, Some(&bin.allows)));
+    let types = layout.bin_types.iter().enumerate();
+    let types = types.map(|(at, kind)| (&kind.shape, kind.cost, 1.0, layout.type_allows.get(at)));
+    let site = |(shape, cost, weight, allows): (&Shape, u64, f64, Option<&RuleSet>)| {
+        let (slots, allows) = (shape.slots(), allows.cloned().unwrap_or_default());
+        Site { slots, cost, weight, allows, is_home: false, is_anchored: false }
+    };
+    let mut sites: Vec<_> = bins.chain(types).map(site).collect();
+    for lot in lots {
+        sites[lot.home as usize].is_home = true;
+        sites[lot.home as usize].is_anchored |= !lot.movable;
+    }
+    sites
+}
+
+fn copies_allowed(layout: &Layout, lots: &[Lot]) -> Vec<usize> {
+    let cap =
+        |class: u32| layout.copies_max.get(class as usize).copied()?.filter(|_| class != NO_CLASS);
+    let held = (0..)
+        .zip(&layout.bins)
+        .flat_map(|(index, bin)| bin.held_classes.iter().map(move |&class| (index, class)));
+    let copies = lots.iter().map(|lot| (lot.home, lot.class)).chain(held);
+    let copies: HashSet<(u32, u32)> = copies.filter(|&(_, class)| cap(class).is_some()).collect();
+    let mut counts = vec![0; layout.copies_max.len()];
+    copies.iter().for_each(|&(_, class)| counts[class as usize] += 1);
+    (0..)
+        .zip(counts)
+        .map(|(class, count)| cap(class).map_or(usize::MAX, |cap| (cap as usize).max(count)))
+        .collect()
 }
 
 /// Sorts the items by bin in linear time, then each bin's items into lots.
@@ -169,13 +235,22 @@ fn gather(layout: &Layout) -> (Vec<u32>, Vec<Lot>) {
     for (home, &end) in (0..).zip(&ends[..layout.bins.len()]) {
         keys.clear();
         keys.extend(items[start..end].iter().map(|&index| {
-            let LayoutItem { class, size, movable, resources, .. } = &layout.items[index as usize];
-            ((*class, *size, *movable, resources.as_deref()), index)
+            let LayoutItem { class, size, movable, resources, rule, preference, .. } =
+                &layout.items[index as usize];
+            ((*class, *size, *movable, resources.as_deref(), *rule, *preference), index)
         }));
         keys.sort_unstable_by_key(|&(key, _)| key);
         for run in keys.chunk_by(|one, next| one.0 == next.0) {
-            let (class, _, movable, _) = run[0].0;
-            lots.push(Lot { home, class, count: run.len() as u32, movable, first: start as u32 });
+            let (class, _, movable, _, rule, preference) = run[0].0;
+            lots.push(Lot {
+                home,
+                class,
+                count: run.len() as u32,
+                movable,
+                rule,
+                preference,
+                first: start as u32,
+            });
             items[start..].iter_mut().zip(run).for_each(|(slot, &(_, index))| *slot = index);
             start += run.len();
         }

@@ -3,6 +3,7 @@
 //! and are worth their gain, so there is a whole plan to return at every moment.
 
 use super::anneal::{Effort, anneal};
+use super::drain::mend;
 use super::evacuate::{SAMPLE, evacuees};
 use super::problem::PlanProblem;
 use super::schedule::schedule;
@@ -10,13 +11,11 @@ use super::search::Search;
 use super::supply::{Reserve, Surplus};
 use super::tidy::{merge_copies, slots_are_scarce};
 use super::working::WorkingLayout;
+use super::worth::{Worth, drop_idle_parts, drop_needless_moves};
 use super::{Budget, Layout, Moves, NoPlan};
 use crate::offline::Stop;
 use crate::offline::stop::Stopped;
 
-/// Freeing a bin is worth moving this many times the items of a mean bin, or this many items.
-const WORTH_IN_BINS: f64 = 2.0;
-const WORTH_MIN: f64 = 32.0;
 /// The annealer's trials for each piece: at first, and after single bins have failed.
 const TRIALS_MIN: usize = 2;
 const TRIALS_MAX: usize = 32;
@@ -27,17 +26,29 @@ const ITEMS_PER_MOVE: u64 = 10;
 /// How many kinds of unused bins are tried in exchange for those in use.
 const RESERVES_MAX: usize = 16;
 
-/// Searches for moves that lower the cost of the bins in use.
+/// A plan is made again in search of a shorter one at most so often, and within so many steps.
+const REMAKES_MAX: usize = 8;
+const REMAKE_STEPS: u64 = 3_000_000;
+/// About what a round spends for each move of its plan.
+const STEPS_PER_MOVE: u64 = 50_000;
+
+/// Searches for moves that lower the cost of the bins in use. Broken rules come first: if it can mend
+/// any, the plan does that alone, whatever it gains.
 pub(crate) fn repack(layout: &Layout, budget: &Budget, stop: &Stop) -> Result<Moves, NoPlan> {
     let problem = PlanProblem::new(layout);
-    let start = WorkingLayout::new(&problem);
+    let (mut start, mut search) = (WorkingLayout::new(&problem), Search::new(stop));
+    let mending = mend(&start, &mut search, budget.moves_max);
+    if !mending.moves.is_empty() {
+        return Ok(mending);
+    }
+    start.keeps_preferences = true;
     let mut repack = Repack {
         start: &start,
         budget,
-        needs: Surplus::of_no_bins(&problem),
+        needs: Surplus::of_no_bins(&start),
         working: start.clone(),
         plan: Moves::default(),
-        search: Search::new(stop),
+        search,
         trials: TRIALS_MIN,
         obstacle: NoPlan::AtBound,
     };
@@ -49,6 +60,8 @@ pub(crate) fn repack(layout: &Layout, budget: &Budget, stop: &Stop) -> Result<Mo
     } else if repack.save_cost().is_err() {
         repack.obstacle = NoPlan::OutOfTime;
     }
+    repack.prune();
+    _ = repack.shorten();
     if may_tidy && slots_are_scarce(&repack.working) {
         repack.tidy();
     }
@@ -145,15 +158,16 @@ impl<'a> Repack<'a> {
         Ok(false)
     }
 
-    /// The bins in use, those with the least `burden` for their cost first.
+    /// The bins in use, those with the least `burden` for their cost and weight first.
     fn candidates(
         &mut self,
         burden: impl Fn(&WorkingLayout, u32) -> f64,
     ) -> Result<Vec<u32>, Stopped> {
         let working = &self.working;
         let in_use = (0..working.bins.len() as u32).filter(|&bin| working.bin(bin).items > 0);
-        let mut bins: Vec<_> =
-            in_use.map(|bin| (burden(working, bin) / working.cost(bin) as f64, bin)).collect();
+        let weight = |bin: u32| working.problem.sites[working.bin(bin).site as usize].weight;
+        let worth = |bin: u32| working.cost(bin) as f64 * weight(bin).max(f64::MIN_POSITIVE);
+        let mut bins: Vec<_> = in_use.map(|bin| (burden(working, bin) / worth(bin), bin)).collect();
         bins.sort_by(|one, other| one.0.total_cmp(&other.0));
         self.search.meter.spend(200 * bins.len())?;
         Ok(bins.into_iter().map(|(_, bin)| bin).collect())
@@ -171,8 +185,7 @@ impl<'a> Repack<'a> {
     fn choose(&mut self, candidates: &[u32], mut surplus: Surplus, price: u128) -> Vec<u32> {
         let (mut closing, mut moves, mut cost) = (Vec::new(), self.working.moves, 0);
         for &bin in candidates {
-            let own = self.working.bin(bin);
-            let natives = u64::from(own.items - own.guests);
+            let natives = u64::from(self.working.bin(bin).natives());
             surplus.count_bin(&self.working, bin, -1);
             let obstacle = if !surplus.suffices(0) {
                 NoPlan::AtBound
@@ -202,18 +215,27 @@ impl<'a> Repack<'a> {
 
     /// One round. Says whether it was kept.
     fn attempt(&mut self, trial: WorkingLayout<'a>, closing: &[u32]) -> Result<bool, Stopped> {
-        let outcome = self.round(trial, closing)?;
+        let outcome = self.close(trial, closing)?.and_then(|(trial, plan)| {
+            let moves = trial.moves as f64 - self.working.moves as f64;
+            let gain = self.working.total_cost().saturating_sub(trial.total_cost());
+            if !Worth::new(&trial).covers(moves, gain, &self.working, closing) {
+                return Err(NoPlan::NotWorthMoves);
+            }
+            (self.working, self.plan) = (trial, plan);
+            Ok(())
+        });
         Ok(outcome.map_err(|obstacle| self.note(obstacle)).is_ok())
     }
 
-    fn round(
+    /// Empties bins within the budget. Returns the outcome, with the plan that leads to it.
+    fn close(
         &mut self,
         mut trial: WorkingLayout<'a>,
         closing: &[u32],
-    ) -> Result<Result<(), NoPlan>, Stopped> {
+    ) -> Result<Result<(WorkingLayout<'a>, Moves), NoPlan>, Stopped> {
         self.search.meter.spend(trial.weight())?;
         closing.iter().for_each(|&bin| trial.set_open(bin, false));
-        for mut evacuee in evacuees(&trial, closing) {
+        for mut evacuee in evacuees(&trial, closing, |_| true) {
             if !evacuee.place(&mut trial, &mut self.search, SAMPLE)?
                 && !evacuee.force(&mut trial, &mut self.search)
             {
@@ -226,32 +248,71 @@ impl<'a> Repack<'a> {
             false => None,
         };
         trial.close_empty_bins();
-        let room: i128 = trial.open.iter().map(|&bin| trial.room(bin)).sum();
-        let gain = self.working.total_cost().saturating_sub(trial.total_cost());
         Ok(match plan {
             _ if trial.moves > self.budget.moves_max => {
                 Err(NoPlan::OverBudget(self.budget.moves_max))
             }
             None => Err(NoPlan::NotFound),
             _ if closing.iter().any(|&bin| trial.bin(bin).items > 0) => Err(NoPlan::NotFound),
-            _ if (room as u128) < self.budget.headroom => Err(NoPlan::Headroom),
-            _ if !self.is_worth(&trial, gain, closing) => Err(NoPlan::NotWorthMoves),
-            Some(plan) => {
-                (self.working, self.plan) = (trial, plan);
-                Ok(())
-            }
+            _ if !self.leaves_headroom(&trial) => Err(NoPlan::Headroom),
+            Some(plan) => Ok((trial, plan)),
         })
     }
 
-    /// The items of the closed bins have to move in any case. The rest must be paid for.
-    fn is_worth(&self, trial: &WorkingLayout, gain: u128, closing: &[u32]) -> bool {
-        let natives =
-            closing.iter().map(|&bin| self.working.bin(bin)).map(|bin| bin.items - bin.guests);
-        let forced: f64 = natives.map(f64::from).sum();
-        let items = trial.problem.items.len() as f64;
-        let worth = (WORTH_IN_BINS * items).max(WORTH_MIN * trial.open.len() as f64);
-        let share = gain as f64 / trial.total_cost().max(1) as f64;
-        gain > 0 && trial.moves as f64 - self.working.moves as f64 <= (worth * share).max(forced)
+    fn leaves_headroom(&self, trial: &WorkingLayout) -> bool {
+        trial.open.iter().map(|&bin| trial.room(bin)).sum::<i128>() as u128 >= self.budget.headroom
+    }
+
+    /// Takes out of the plan what earns nothing. A move that only seems needless may be what lets
+    /// the others be ordered, so each step is kept only if they still can be.
+    fn prune(&mut self) {
+        if self.working.moves == 0 {
+            return;
+        }
+        let mut trial = self.working.clone();
+        drop_needless_moves(&mut trial);
+        if !self.adopt_if_shorter(&mut trial) {
+            trial = self.working.clone();
+        }
+        drop_idle_parts(&mut trial, self.start);
+        if self.adopt_if_shorter(&mut trial) && trial.moves == 0 {
+            self.note(NoPlan::NotWorthMoves);
+        }
+    }
+
+    /// Empties the same bins again from the start, where that is quick, and keeps the shortest plan.
+    fn shorten(&mut self) -> Result<(), Stopped> {
+        let start = self.start;
+        let is_emptied =
+            |&bin: &u32| start.problem.is_home(bin) && self.working.bin(bin).items == 0;
+        let emptied: Vec<u32> = (0..start.bins.len() as u32).filter(is_emptied).collect();
+        let forced: u64 = emptied.iter().map(|&bin| u64::from(start.bin(bin).items)).sum();
+        let steps_end = self.search.meter.spent() + REMAKE_STEPS;
+        for _ in 0..REMAKES_MAX {
+            let steps = start.weight() as u64 + STEPS_PER_MOVE * self.working.moves;
+            if self.working.moves <= forced || self.search.meter.spent() + steps > steps_end {
+                break;
+            }
+            self.search.banned.clear();
+            if let Ok((mut trial, _)) = self.close(start.clone(), &emptied)?
+                && trial.total_cost() <= self.working.total_cost()
+            {
+                self.adopt_if_shorter(&mut trial);
+            }
+        }
+        Ok(())
+    }
+
+    /// Says whether the trial is now the outcome of the plan.
+    fn adopt_if_shorter(&mut self, trial: &mut WorkingLayout<'a>) -> bool {
+        if trial.moves < self.working.moves
+            && (trial.moves == 0 || self.leaves_headroom(trial))
+            && trial.keeps_caps()
+            && let Ok(plan) = schedule(trial, self.start)
+        {
+            (self.working, self.plan) = (trial.clone(), plan);
+        }
+        trial.moves == self.working.moves
     }
 
     /// Spends what is left of the budget on freeing class slots.
@@ -259,7 +320,7 @@ impl<'a> Repack<'a> {
         let mut trial = self.working.clone();
         merge_copies(&mut trial, &mut self.search, self.budget.moves_max);
         if trial.moves > self.working.moves
-            && let Ok(plan) = schedule(&trial, self.start)
+            && let Ok(plan) = schedule(&mut trial, self.start)
         {
             (self.working, self.plan) = (trial, plan);
         }

@@ -9,13 +9,19 @@ use std::collections::VecDeque;
 
 use super::Moves;
 use super::problem::NO_CLASS;
+use super::relays::remove_relays;
 use super::working::{Piece, WorkingLayout};
 
 /// A piece and the bin that it goes to from its home.
 pub(super) type Transfer = (Piece, u32);
 
-/// The moves from `start` to `end`, or one transfer from each cycle that could not turn.
-pub(super) fn schedule(end: &WorkingLayout, start: &WorkingLayout) -> Result<Moves, Vec<Transfer>> {
+/// The moves from `start` to `end`, which is first rid of relays. If there is no safe order, the
+/// error has one transfer from each cycle that could not turn.
+pub(super) fn schedule(
+    end: &mut WorkingLayout,
+    start: &WorkingLayout,
+) -> Result<Moves, Vec<Transfer>> {
+    remove_relays(end);
     let mut working = start.clone();
     let existing = end.problem.layout.bins.len();
     for bin in &end.bins[working.bins.len()..] {
@@ -66,10 +72,7 @@ struct Scheduler<'a> {
 
 impl<'a> Scheduler<'a> {
     fn new(working: WorkingLayout<'a>, end: &WorkingLayout) -> Self {
-        let pieces =
-            end.hosts.iter().flat_map(|&bin| end.pieces(bin).map(move |piece| (piece, bin)));
-        let transfers: Vec<_> =
-            pieces.filter(|&(piece, to)| end.problem.lot(piece.lot).home != to).collect();
+        let transfers = end.transfers();
         let bins = end.bins.len();
         let mut scheduler = Self {
             working,

@@ -45,18 +45,17 @@ impl<'a> Search<'a> {
         all.get(self.below(all.len())).copied()
     }
 
-    /// Up to `most` entries, from a random place on.
-    pub fn sample<'b>(
+    /// All the entries, from a random place on.
+    pub fn round_from_anywhere<'b>(
         &mut self,
         all: &'b [u32],
-        most: usize,
     ) -> impl Iterator<Item = u32> + use<'b> {
         let (before, after) = all.split_at(self.below(all.len()));
-        after.iter().chain(before).copied().take(most)
+        after.iter().chain(before).copied()
     }
 
-    /// Puts the moves of a working layout that overfills no bin in a safe order. Where there is none, the
-    /// working layout is changed until there is; `None` if that fails.
+    /// Puts the moves of a working layout that overfills no bin in a safe order. Where there is
+    /// none, the working layout is changed until there is; `None` if that fails.
     pub fn settle(
         &mut self,
         working: &mut WorkingLayout,
@@ -67,12 +66,12 @@ impl<'a> Search<'a> {
             let ordered = schedule(working, start);
             let stopped = self.meter.spend(start.weight() + 400 * working.pieces_away);
             let deadlocked = match ordered {
-                Ok(moves) => return Ok(Some(moves)),
+                Ok(moves) => return Ok(working.keeps_caps().then_some(moves)),
                 Err(deadlocked) => stopped.map(|()| deadlocked)?,
             };
             for (piece, to) in deadlocked {
                 self.banned.insert((piece.lot, to));
-                working.shift(piece, to, working.problem.lot(piece.lot).home);
+                working.send_home(piece, to);
             }
             if !anneal(working, self, Effort::Mend)? {
                 break;

@@ -62,8 +62,33 @@ pub(super) fn merge_copies(working: &mut WorkingLayout, search: &mut Search, mov
         let is_unchanged =
             working.find(bin, class).is_some_and(|copy| working.copy(copy).items == items);
         // Emptying a bin is for the rounds to decide, since it must leave headroom.
-        if is_unchanged && items < working.bin(bin).items - working.bin(bin).guests {
+        if is_unchanged && items < working.bin(bin).natives() {
             merge(working, search, bin, class);
+        }
+    }
+}
+
+/// Merges the smallest copies of each class that has more than its cap, within `moves_max` moves.
+pub(super) fn merge_excess_copies(
+    working: &mut WorkingLayout,
+    search: &mut Search,
+    moves_max: u64,
+) {
+    for (class, cap) in working.classes_over_cap().collect::<Vec<_>>() {
+        let copies = working.copies_of(class).iter().map(|&copy| working.copy(copy));
+        let mut spare: Vec<_> =
+            copies.filter(|copy| !copy.held).map(|copy| (copy.items, copy.bin)).collect();
+        spare.sort_unstable();
+        for (items, bin) in spare {
+            let is_unchanged =
+                working.find(bin, class).is_some_and(|copy| working.copy(copy).items == items);
+            // A bin with guests keeps one of its own items, or it could be empty before they come.
+            let may_leave = items < working.bin(bin).natives() || working.bin(bin).guests == 0;
+            let is_affordable = working.moves + u64::from(items) <= moves_max;
+            if working.copies_of(class).len() > cap && is_unchanged && may_leave && is_affordable {
+                merge(working, search, bin, class);
+                working.set_open(bin, working.bin(bin).open && working.bin(bin).items > 0);
+            }
         }
     }
 }
@@ -72,7 +97,10 @@ pub(super) fn merge_copies(working: &mut WorkingLayout, search: &mut Search, mov
 fn merge(working: &mut WorkingLayout, search: &mut Search, from: u32, class: u32) {
     let Some(copy) = working.find(from, class) else { return };
     let mut pieces = working.copy(copy).pieces.to_vec();
-    let siblings = search.sample(working.copies_of(class), SAMPLE).map(|copy| working.copy(copy));
+    let siblings = search
+        .round_from_anywhere(working.copies_of(class))
+        .take(SAMPLE)
+        .map(|copy| working.copy(copy));
     let siblings = siblings.filter(|copy| copy.bin != from && working.bin(copy.bin).open);
     let mut targets: Vec<_> = siblings.map(|copy| (copy.items, copy.bin)).collect();
     targets.sort_unstable();
@@ -80,7 +108,7 @@ fn merge(working: &mut WorkingLayout, search: &mut Search, from: u32, class: u32
     for piece in pieces.iter_mut().rev().filter(|piece| working.problem.lot(piece.lot).movable) {
         for &(_, to) in targets.iter().rev() {
             let part = Piece { count: working.fitting(to, piece.lot).min(piece.count), ..*piece };
-            if part.count > 0 {
+            if part.count > 0 && working.may_take(to, piece.lot, false) {
                 working.shift(part, from, to);
                 piece.count -= part.count;
                 done.push((part, to));

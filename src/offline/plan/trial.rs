@@ -10,13 +10,19 @@ use super::working::{Piece, WorkingLayout};
 
 /// What it costs to load a class into a bin, in moves.
 const LOAD_COST: f64 = 0.5;
+/// What it costs to move an item to a bin that it does not prefer, beside the move.
+const PREFERENCE_COST: i64 = 8;
+/// How many bins are drawn in search of one that an item's rule allows.
+const DRAWS_MAX: usize = 64;
 
 /// What a trial must pay for, in moves.
 pub(super) struct Prices {
     /// The fine for each class too many in a bin.
     pub slot_fine: f64,
-    /// The fine for each mean item too many in a bin.
-    pub load_fine: f64,
+    /// By dimension: the fine for each mean item too many in a bin.
+    pub load_fines: Vec<f64>,
+    /// By dimension: what a copy pays for each unit that its class takes.
+    pub tolls: Vec<f64>,
     /// A trial that costs this much is accepted about one time in three.
     pub temperature: f64,
 }
@@ -48,24 +54,11 @@ pub(super) struct Trials<'a, 'b, 'c> {
     pub working: &'a mut WorkingLayout<'b>,
     pub search: &'a mut Search<'c>,
     pub prices: Prices,
-    /// For each dimension, one over the mean item's amount.
-    per_item: Vec<f64>,
 }
 
-impl<'a, 'b, 'c> Trials<'a, 'b, 'c> {
-    pub fn new(
-        working: &'a mut WorkingLayout<'b>,
-        search: &'a mut Search<'c>,
-        prices: Prices,
-    ) -> Self {
-        let items = working.problem.items.len() as f64;
-        let per_item =
-            working.problem.totals.iter().map(|&total| items / total.max(1) as f64).collect();
-        Self { working, search, prices, per_item }
-    }
-
+impl Trials<'_, '_, '_> {
     fn no_change(&self, bin: u32) -> Change {
-        Change { bin, slots: 0, amounts: SmallVec::from_elem(0, self.per_item.len()) }
+        Change { bin, slots: 0, amounts: SmallVec::from_elem(0, self.working.problem.dimensions) }
     }
 
     /// Tries to send a parcel from the bin, perhaps for another in return. Returns how many pieces
@@ -103,25 +96,27 @@ impl<'a, 'b, 'c> Trials<'a, 'b, 'c> {
         let (working, search) = (&*self.working, &mut *self.search);
         let lot = working.problem.lot(piece.lot);
         let siblings = working.copies_of(lot.class);
-        let to = match search.below(100) {
-            ..20 if lot.home != from => lot.home,
-            ..60 if siblings.len() > 1 => {
-                let mut draw = || working.copy(siblings[search.below(siblings.len())]).bin;
-                std::cmp::max_by_key(draw(), draw(), |&bin| (bin != from, working.room(bin)))
-            }
-            ..80 if !working.vacant.is_empty() => search.pick(&working.vacant)?,
-            _ => {
-                let (one, other) = (search.pick(&working.open)?, search.pick(&working.open)?);
-                if working.room(from) < 0 {
-                    std::cmp::max_by_key(one, other, |&bin| working.room(bin))
-                } else {
-                    one
+        let mut draw_target = || {
+            Some(match search.below(100) {
+                ..20 if lot.home != from => lot.home,
+                ..60 if siblings.len() > 1 => {
+                    let mut draw = || working.copy(siblings[search.below(siblings.len())]).bin;
+                    std::cmp::max_by_key(draw(), draw(), |&bin| (bin != from, working.room(bin)))
                 }
-            }
+                ..80 if !working.vacant.is_empty() => search.pick(&working.vacant)?,
+                _ => {
+                    let (one, other) = (search.pick(&working.open)?, search.pick(&working.open)?);
+                    if working.room(from) < 0 {
+                        std::cmp::max_by_key(one, other, |&bin| working.room(bin))
+                    } else {
+                        one
+                    }
+                }
+            })
         };
-        if to == from || !working.bin(to).open {
-            return None;
-        }
+        let draws = if working.problem.has_rules { DRAWS_MAX } else { 1 };
+        let may_take = |&to: &u32| to != from && working.may_take(to, piece.lot, true);
+        let to = (0..draws).filter_map(|_| draw_target()).find(may_take)?;
 
         if lot.class != NO_CLASS && search.percent(if working.lacks_slots(from) { 85 } else { 45 })
         {
@@ -183,15 +178,16 @@ impl<'a, 'b, 'c> Trials<'a, 'b, 'c> {
         may_end_copy: bool,
     ) -> Option<f64> {
         let (problem, copy) = (self.working.problem, self.working.copy(parcel.copy));
-        let (mut moves, mut items) = (0, 0);
+        let items: u32 = self.pieces(&parcel).iter().map(|piece| piece.count).sum();
+        let ends_copy = may_end_copy && items == copy.items && !copy.held;
+        let mut moves = 0;
         for piece in self.pieces(&parcel) {
             let (lot, count) = (problem.lot(piece.lot), i64::from(piece.count));
-            if !lot.movable {
+            if !lot.movable || !self.working.may_take(target.bin, piece.lot, ends_copy) {
                 return None;
             }
             moves +=
-                count * (i64::from(lot.home == source.bin) - i64::from(lot.home == target.bin));
-            items += piece.count;
+                count * (self.price(piece.lot, target.bin) - self.price(piece.lot, source.bin));
             source.add(problem.amounts(piece.lot), -count);
             target.add(problem.amounts(piece.lot), count);
         }
@@ -199,18 +195,32 @@ impl<'a, 'b, 'c> Trials<'a, 'b, 'c> {
         if copy.class == NO_CLASS {
             return Some(cost);
         }
-        if may_end_copy && items == copy.items && !copy.held {
+        let toll = || -> f64 {
+            let amounts = problem.class_amounts(copy.class).iter();
+            amounts.zip(&self.prices.tolls).map(|(&amount, toll)| amount as f64 * toll).sum()
+        };
+        if ends_copy {
             source.slots -= 1;
             source.add(problem.class_amounts(copy.class), -1);
-            cost -= if copy.fresh { LOAD_COST } else { 0.0 };
+            cost -= toll() + if copy.fresh { LOAD_COST } else { 0.0 };
         }
         if self.working.find(target.bin, copy.class).is_none() {
             target.slots += 1;
             target.add(problem.class_amounts(copy.class), 1);
-            cost +=
-                if problem.stored.contains(&(target.bin, copy.class)) { 0.0 } else { LOAD_COST };
+            let is_stored = problem.stored.contains(&(target.bin, copy.class));
+            cost += toll() + if is_stored { 0.0 } else { LOAD_COST };
         }
         Some(cost)
+    }
+
+    /// What it costs to have an item of the lot end up in the bin, in moves.
+    fn price(&self, lot: u32, bin: u32) -> i64 {
+        let problem = self.working.problem;
+        match problem.lot(lot).home == bin {
+            true => 0,
+            false if !problem.has_rules || problem.prefers(self.working.bin(bin).site, lot) => 1,
+            false => 1 + PREFERENCE_COST,
+        }
     }
 
     /// The bin's fine after the change. Any excess costs half an item more than it measures.
@@ -224,7 +234,8 @@ impl<'a, 'b, 'c> Trials<'a, 'b, 'c> {
         {
             let excess = amount(used as i128 + change.amounts[dimension] - i128::from(limit));
             if excess > 0 {
-                fine += self.prices.load_fine * (0.5 + excess as f64 * self.per_item[dimension]);
+                let items = excess as f64 * working.problem.per_item[dimension];
+                fine += self.prices.load_fines[dimension] * (0.5 + items);
             }
         }
         fine
@@ -241,7 +252,7 @@ impl<'a, 'b, 'c> Trials<'a, 'b, 'c> {
         let keeps_an_item = |bin: u32| {
             let own = shifts.iter().filter(|shift| working.problem.lot(shift.0.lot).home == bin);
             let leaving: u32 = own.filter(|shift| shift.1 == bin).map(|shift| shift.0.count).sum();
-            leaving == 0 || leaving < working.bin(bin).items - working.bin(bin).guests
+            leaving == 0 || leaving < working.bin(bin).natives()
         };
         let is_banned =
             |&(piece, _, to): &(Piece, u32, u32)| self.search.banned.contains(&(piece.lot, to));

@@ -40,11 +40,20 @@ pub(super) struct Bin {
     pub copies: SmallVec<[u32; 12]>,
 }
 
+impl Bin {
+    /// Items whose home it is.
+    pub fn natives(&self) -> u32 {
+        self.items - self.guests
+    }
+}
+
 #[derive(Clone)]
 pub(super) struct WorkingLayout<'a> {
     pub problem: &'a PlanProblem<'a>,
     /// The layout's bins, then new ones.
     pub bins: Vec<Bin>,
+    /// Whether an item in a bin that it prefers may go only to others that it prefers.
+    pub keeps_preferences: bool,
     /// Items away from home.
     pub moves: u64,
     /// Pieces away from home.
@@ -71,6 +80,7 @@ impl<'a> WorkingLayout<'a> {
             bins: (0..layout.bins.len() as u32)
                 .map(|site| Bin { site, ..Bin::default() })
                 .collect(),
+            keeps_preferences: false,
             moves: 0,
             pieces_away: 0,
             open: BinSet::default(),
@@ -121,6 +131,13 @@ impl<'a> WorkingLayout<'a> {
         self.bin(bin).copies.iter().flat_map(|&copy| self.copy(copy).pieces.iter().copied())
     }
 
+    /// The pieces that are away from home, each with its bin.
+    pub fn transfers(&self) -> Vec<(Piece, u32)> {
+        let pieces =
+            self.hosts.iter().flat_map(|&bin| self.pieces(bin).map(move |piece| (piece, bin)));
+        pieces.filter(|&(piece, to)| self.problem.lot(piece.lot).home != to).collect()
+    }
+
     pub fn used(&self, bin: u32) -> &[u128] {
         &self.used[bin as usize * self.problem.dimensions..][..self.problem.dimensions]
     }
@@ -141,6 +158,13 @@ impl<'a> WorkingLayout<'a> {
     pub fn total_cost(&self) -> u128 {
         let in_use = (0..self.bins.len() as u32).filter(|&bin| self.bin(bin).items > 0);
         in_use.map(|bin| u128::from(self.cost(bin))).sum()
+    }
+
+    /// The share of a dimension that is used in the open bins.
+    pub fn fullness(&self, dimension: usize) -> f64 {
+        let used: f64 = self.open.iter().map(|&bin| self.used(bin)[dimension] as f64).sum();
+        let offered: f64 = self.open.iter().map(|&bin| self.limits(bin)[dimension] as f64).sum();
+        used / offered.max(1.0)
     }
 
     /// Free capacity; negative if there is too much in the bin.
@@ -206,6 +230,19 @@ impl<'a> WorkingLayout<'a> {
         self.put(to, piece);
         self.relist(from);
         self.relist(to);
+    }
+
+    pub fn send_home(&mut self, piece: Piece, from: u32) {
+        self.shift(piece, from, self.problem.lot(piece.lot).home);
+    }
+
+    /// Brings back all the items of a class that have left a bin.
+    pub fn recall(&mut self, home: u32, class: u32) {
+        let copies = self.copies_of(class).iter().map(|&copy| self.copy(copy));
+        let pieces = copies.flat_map(|copy| copy.pieces.iter().map(|&piece| (piece, copy.bin)));
+        let gone =
+            pieces.filter(|&(piece, bin)| bin != home && self.problem.lot(piece.lot).home == home);
+        gone.collect::<Vec<_>>().into_iter().for_each(|(piece, bin)| self.send_home(piece, bin));
     }
 
     fn put(&mut self, bin: u32, piece: Piece) {

@@ -31,11 +31,10 @@ impl<'a> Mapped<'a> {
             index_of[key as usize] = bins.len() as u32;
             bins.push(BinKey(key));
             layout.bins.push(LayoutBin {
-                shape: bin.shape(),
-                cost: record.cost,
                 takes_items: closure(record, Claim::Move).is_none(),
                 held_classes: pool.copies.held(BinKey(key)).map(|class| class.0).collect(),
                 idle_classes: pool.copies.idle(BinKey(key)).iter().map(|class| class.0).collect(),
+                ..LayoutBin::new(bin.shape(), record.cost)
             });
             record.bin_type.iter().for_each(|name| *opened.entry(name).or_default() += 1);
         }
@@ -46,13 +45,11 @@ impl<'a> Mapped<'a> {
         layout.items.extend(placed.chain(reserved).map(|(key, copy)| {
             let (item, copy) = (&pool.items[key], packing.copy(copy));
             LayoutItem {
-                bin: index_of[copy.bin.0 as usize],
-                class: copy.class.0,
-                size: item.size,
                 resources: item.extras().resources.clone(),
                 movable: !(item.extras().pinned
                     || cooling.contains(&key)
                     || pool.moves.reservations.contains_key(&key)),
+                ..LayoutItem::new(index_of[copy.bin.0 as usize], copy.class.0, item.size)
             }
         }));
         layout.class_demands = (0..pool.classes.end())

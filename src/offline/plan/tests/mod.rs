@@ -1,5 +1,7 @@
 //! Plans for random layouts, followed step by step by a checker that shares nothing with the search.
 
+mod rules;
+
 use std::collections::{BTreeMap, BTreeSet};
 
 use rand::{RngExt, SeedableRng};
@@ -16,19 +18,16 @@ fn stop() -> Stop {
 }
 
 fn bin(capacity: u64, slots: Option<u32>, cost: u64) -> LayoutBin {
-    let shape = Shape::new(capacity, slots);
-    LayoutBin { shape, cost, takes_items: true, held_classes: vec![], idle_classes: vec![] }
+    LayoutBin::new(Shape::new(capacity, slots), cost)
 }
 
 /// Bins of one shape, each given as its items' classes and sizes.
 fn layout(capacity: u64, slots: Option<u32>, contents: &[&[(u32, u64)]]) -> Layout {
     let items = (0..).zip(contents).flat_map(|(bin, items)| {
-        let item =
-            move |&(class, size)| LayoutItem { bin, class, size, resources: None, movable: true };
-        items.iter().map(item)
+        items.iter().map(move |&(class, size)| LayoutItem::new(bin, class, size))
     });
     let bins = vec![bin(capacity, slots, 1); contents.len()];
-    Layout { bins, items: items.collect(), class_demands: vec![None; 10], bin_types: vec![] }
+    Layout { bins, items: items.collect(), class_demands: vec![None; 10], ..Layout::default() }
 }
 
 /// The free capacity of a bin, unless it is over a limit.
@@ -66,19 +65,42 @@ fn follow(layout: &Layout, plan: &Moves) -> Layout {
         let kind = &layout.bin_types[index];
         *opened.entry(index).or_insert(0) += 1;
         assert!(kind.limit.is_none_or(|limit| opened[&index] <= limit), "too many of a type");
-        now.bins.push(LayoutBin { shape: kind.shape, ..bin(0, None, kind.cost) });
+        let allows = layout.type_allows.get(index).cloned().unwrap_or_default();
+        now.bins.push(LayoutBin { allows, ..LayoutBin::new(kind.shape, kind.cost) });
     }
     let (mut moved, mut emptied) = (BTreeSet::new(), BTreeSet::new());
+    let mut directions = BTreeMap::new();
     for &(index, to) in &plan.moves {
         let item = &mut now.items[index as usize];
         assert!(item.movable && item.bin != to && moved.insert(index), "{index} cannot move");
         assert!(now.bins[to as usize].takes_items && !emptied.contains(&to), "{to} takes nothing");
+        assert!(now.bins[to as usize].allows.contains(item.rule), "{index} may not enter {to}");
         let from = std::mem::replace(&mut item.bin, to);
+        let kind = (item.class, item.size, item.resources.clone(), item.rule, item.preference);
+        for (bin, enters) in [(from, false), (to, true)] {
+            let known = *directions.entry((bin, kind.clone())).or_insert(enters);
+            assert_eq!(known, enters, "items like {index} are relayed through {bin}");
+        }
         assert!(room(&now, to).is_some(), "item {index} overfills bin {to}");
         emptied.extend(now.items.iter().all(|item| item.bin != from).then_some(from));
     }
     assert!((layout.bins.len()..now.bins.len()).all(|new| in_use(&now).contains(&(new as u32))));
+    for class in 1..layout.copies_max.len() as u32 {
+        let is_kept = copies(&now, class) <= copies(layout, class) || !is_over_cap(&now, class);
+        assert!(is_kept, "class {class} has too many copies");
+    }
     now
+}
+
+fn copies(layout: &Layout, class: u32) -> usize {
+    let busy = layout.items.iter().filter(|item| item.class == class).map(|item| item.bin);
+    let held = (0..).zip(&layout.bins).filter(|(_, bin)| bin.held_classes.contains(&class));
+    busy.chain(held.map(|(index, _)| index)).collect::<BTreeSet<_>>().len()
+}
+
+fn is_over_cap(layout: &Layout, class: u32) -> bool {
+    let cap = layout.copies_max.get(class as usize).copied().flatten();
+    cap.is_some_and(|cap| copies(layout, class) > cap as usize)
 }
 
 /// A valid layout. Each feature is on in some and off in others.
@@ -125,6 +147,8 @@ fn random_layout(random: &mut ChaCha8Rng) -> Layout {
             size: random.random_range(1..=size_max) * unit,
             resources: memory.then(|| amount(random.random_range(0..6)).into()),
             movable: !(pins && random.random_bool(0.1)),
+            rule: NO_RULE,
+            preference: NO_RULE,
         });
         if room(&layout, bin).is_none() {
             layout.items.pop();
@@ -267,4 +291,83 @@ fn no_plan_comes_with_its_reason() {
     let awkward = layout(10, None, &[&[(0, 6)], &[(0, 6)], &[(0, 6)]]);
     assert_eq!(repack(&awkward, &UNLIMITED, &Stop::never()), Err(NoPlan::NotFound));
     assert_eq!(repack(&awkward, &UNLIMITED, &Stop::after_steps(0)), Err(NoPlan::OutOfTime));
+}
+
+#[test]
+fn a_part_that_saves_little_gets_no_moves_from_one_that_saves_much() {
+    let full = [(0, 10); 10];
+    let mut before = layout(100, None, &[&full, &[(0, 10)], &[(0, 10)]]);
+    before.bins.iter_mut().for_each(|bin| bin.cost = 1000);
+    before.bin_types = vec![BinType::new("cheaper", Shape::new(100, None)).with_cost(999)];
+    for gain_min in [0, 1, 50] {
+        let plan = repack(&before, &Budget { gain_min, ..UNLIMITED }, &stop()).unwrap();
+        assert_eq!((cost(&follow(&before, &plan)), plan.moves.len()), (2000, 1));
+    }
+
+    // The same for a crowded bin that costs next to nothing.
+    let mut before = layout(100, None, &[&[(0, 1); 10], &[(0, 30)], &[(0, 30)]]);
+    before.bins[0].shape.capacity = 10;
+    before.bins[1..].iter_mut().for_each(|bin| bin.cost = 1000);
+    assert_eq!(repack(&before, &UNLIMITED, &stop()).unwrap().moves.len(), 1);
+}
+
+#[test]
+fn a_part_is_called_off_without_harm_to_the_others() {
+    let mut before = layout(10, None, &[&[(0, 2)], &[(0, 3)], &[(0, 4), (0, 1)], &[(0, 5)]]);
+    before.bins[2].shape.capacity = 5;
+    let problem = problem::PlanProblem::new(&before);
+    let start = working::WorkingLayout::new(&problem);
+    let mut trial = start.clone();
+    for (lot, from, to) in [(0, 0, 1), (2, 2, 3)] {
+        trial.shift(working::Piece { lot, count: 1 }, from, to);
+    }
+    worth::drop_idle_parts(&mut trial, &start);
+    assert_eq!(schedule::schedule(&mut trial, &start).ok().unwrap().moves, [(0, 1)]);
+}
+
+#[test]
+fn like_items_are_not_relayed() {
+    let (x, y, z) = (1, 2, 3);
+    let contents: [&[_]; 4] =
+        [&[(y, 5), (y, 2)], &[(z, 3), (x, 2)], &[(z, 2), (x, 5)], &[(z, 5), (z, 2), (y, 2)]];
+    let before = layout(10, Some(2), &contents);
+    let plan = repack(&before, &UNLIMITED, &stop()).unwrap();
+    assert_eq!((cost(&follow(&before, &plan)), plan.moves.len()), (3, 3));
+}
+
+#[test]
+fn a_small_budget_goes_to_the_bin_with_the_most_weight() {
+    for heavy in 0..3 {
+        let mut before = layout(10, None, &[&[(0, 2), (0, 1)][..]; 3]);
+        before.bins[heavy as usize].weight = 3.0;
+        let plan = repack(&before, &Budget { moves_max: 2, ..UNLIMITED }, &stop()).unwrap();
+        assert!(!in_use(&follow(&before, &plan)).contains(&heavy));
+    }
+}
+
+#[test]
+fn titles_with_sizes_are_repacked_from_first_fit_to_near_the_bound() {
+    let mut random = ChaCha8Rng::seed_from_u64(1);
+    let mut before = Layout { class_demands: vec![None], ..Layout::default() };
+    let gigabytes: Vec<u64> = (0..=150).map(|_| random.random_range(2..22)).collect();
+    for &size in &gigabytes[1..] {
+        let mut demand = Demand::ZERO;
+        demand.resources[1] = size;
+        before.class_demands.push(Some(demand.into()));
+    }
+    let mut disks = vec![(0, BTreeSet::new()); 40];
+    for _ in 0..2000 {
+        let class = 151_f64.powf(random.random()) as u32;
+        let stored = |classes: &BTreeSet<u32>| -> u64 {
+            classes.union(&[class].into()).map(|&class| gigabytes[class as usize]).sum()
+        };
+        let bin = disks.iter().position(|disk| disk.0 < 100 && stored(&disk.1) <= 110).unwrap();
+        disks[bin].0 += 1;
+        disks[bin].1.insert(class);
+        before.items.push(LayoutItem::new(bin as u32, class, 1));
+    }
+    before.bins = vec![bin(100, None, 1); disks.len()];
+    before.bins.iter_mut().for_each(|bin| bin.shape.resources[1] = 110);
+    let plan = repack(&before, &UNLIMITED, &Stop::after_steps(50_000_000)).unwrap();
+    assert!(cost(&before) > 26 && cost(&follow(&before, &plan)) <= 21, "{}", cost(&before));
 }
