@@ -95,6 +95,73 @@ fn moves_keep_to_the_budget_and_the_limits() {
     assert!(still.1 == 0 && moving.1 > 0 && moving.0 < still.0, "{still:?} {moving:?}");
 }
 
+/// From second 20 to second 100: two bins until second 60 where one would do, then one.
+const TIMED: &str = "id,class,size,start,end\na,x,6,0,10\nb,x,4,0,500\nc,x,4,5,60\nd,x,1,100,101\n";
+
+#[test]
+fn a_trace_with_times_is_scored_by_the_hour() {
+    let report = replay("--capacity 10 --policy first-fit --json", TIMED).json();
+    assert_eq!([&report["ratio_by_time"], &report["peak_ratio"]], [1.5, 2.0]);
+    let table = replay("--capacity 10 --policy all", TIMED).stdout;
+    assert_eq!(
+        table.split_whitespace().take(3).collect::<Vec<_>>(),
+        ["policy", "bin-hours", "peak"]
+    );
+    assert!(table.contains(" first-fit. Neither refuses an item."), "{table}");
+}
+
+#[test]
+fn a_trace_with_times_is_planned_by_the_clock() {
+    let moves = |flags: &str| {
+        let flags = format!("--capacity 10 --policy first-fit --json --move-budget 1 {flags}");
+        replay(&flags, &TIMED.replace("5,60", "5,59").replace("\nd,", "\ne,x,1,30,31\nd,")).json()["moves"].clone()
+    };
+    assert_eq!([moves("--period-seconds 60"), moves("--period-seconds 7")], [0, 1]);
+    replay("--capacity 10 --move-budget 1 --period-seconds 5", TRACE)
+        .assert_failed(2, "with times");
+    replay("--capacity 10 --move-budget 1 --period-seconds 0", TIMED)
+        .assert_failed(2, "period_seconds");
+}
+
+#[test]
+fn the_log_names_the_warm_copies_that_give_way() {
+    let trace = "id,class,size,start,end\na,x,1,0,1\nb,x,1,2,3\nc,y,1,4,5\n";
+    let flags = "--capacity 10 --classes 1 --bins 1 --keep-copies-warm";
+    assert_eq!(replay(&format!("{flags} --json"), trace).json()["class_loads"], 2);
+    let log = log_of(&replay(&format!("{flags} --log -"), trace));
+    assert_eq!(log[2], json!({"event": "placed", "id": "b", "bin": "bin-1"}));
+    assert_eq!(log[4]["drop_class_ids"], json!(["x"]));
+    let daemon = crate::daemon::Daemon::in_memory();
+    assert_eq!(
+        log_of(&replay(&format!("{flags} --log - --server {} --pool new", daemon.address), trace)),
+        log
+    );
+}
+
+#[test]
+fn a_fleet_that_is_paid_for_is_compared_by_its_class_loads() {
+    let flags = "--capacity 10 --classes 1 --bins 2 --keep-copies-warm --policy all";
+    let table = replay(flags, TIMED).stdout;
+    assert_eq!(table.split_whitespace().take(3).collect::<Vec<_>>(), ["policy", "class", "loads"]);
+    assert!(table.contains("adaptive with --objective loads makes "), "{table}");
+    assert!(replay(&format!("{flags} --objective bins"), TIMED).stdout.contains("bin-hours"));
+
+    let flags = "--capacity 10 --bins 2 --policy hash --objective loads --json --hash-load-factor";
+    let report = replay(&format!("{flags} 2"), TIMED).json();
+    assert!(report["objective"] == "loads" && report["hash_load_factor"] == 2.0, "{report}");
+    replay(&format!("{flags} 0.5"), TIMED).assert_failed(2, "from 1 to");
+}
+
+#[test]
+fn a_daemon_is_told_how_long_items_expect_to_stay() {
+    let daemon = crate::daemon::Daemon::in_memory();
+    let flags = format!("--capacity 10 --server {} --pool new", daemon.address);
+    assert_eq!(replay(&flags, "id,size,expected_seconds\na,1,89.5\n").code, Some(0));
+    let list = ["item", "list", "--pool=new", "--json", "--server", &daemon.address];
+    let items = packd(&list, "").stdout.replace(' ', "");
+    assert!(items.contains("econds\":90"), "{items}");
+}
+
 #[test]
 fn faults_have_a_cause_and_an_exit_code() {
     replay("--json", TRACE).assert_failed(2, "give --capacity");

@@ -10,17 +10,32 @@ use serde::Serialize;
 use super::{Arguments, usage};
 use crate::cli::input::print_notes;
 use crate::formats::Units;
+use crate::pool::{Event, Pool};
 
 #[derive(Default, Serialize)]
 struct Entry<'a> {
     event: &'static str,
-    id: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    id: Option<&'a str>,
     /// `null` for a refusal, and for the release of an item that the pool does not have.
     bin: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    class_id: Option<&'a str>,
+    /// Idle copies that gave way.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    drop_class_ids: Vec<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     reason: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     message: Option<&'a str>,
+}
+
+impl<'a> Entry<'a> {
+    /// Something came into a bin, where `dropped` gave way.
+    fn entering(event: &'static str, bin: &'a str, dropped: &'a [impl AsRef<str>]) -> Self {
+        let drop_class_ids = dropped.iter().map(AsRef::as_ref).collect();
+        Self { event, bin: Some(bin), drop_class_ids, ..Self::default() }
+    }
 }
 
 pub(super) struct Log {
@@ -43,17 +58,57 @@ impl Log {
         })
     }
 
-    pub(super) fn placed(&mut self, id: &str, bin: &str, replayed: bool) -> anyhow::Result<()> {
+    pub(super) fn placed(
+        &mut self,
+        id: &str,
+        bin: &str,
+        dropped: &[impl AsRef<str>],
+        replayed: bool,
+    ) -> anyhow::Result<()> {
         self.repeats += u64::from(replayed);
-        self.write(Entry { event: "placed", id, bin: Some(bin), ..Entry::default() })
+        self.write(Entry { id: Some(id), ..Entry::entering("placed", bin, dropped) })
     }
 
     pub(super) fn released(&mut self, id: &str, bin: Option<&str>) -> anyhow::Result<()> {
-        self.write(Entry { event: "released", id, bin, ..Entry::default() })
+        self.write(Entry { event: "released", id: Some(id), bin, ..Entry::default() })
     }
 
-    pub(super) fn moved(&mut self, id: &str, bin: &str) -> anyhow::Result<()> {
-        self.write(Entry { event: "moved", id, bin: Some(bin), ..Entry::default() })
+    pub(super) fn moved(
+        &mut self,
+        id: &str,
+        bin: &str,
+        dropped: &[impl AsRef<str>],
+    ) -> anyhow::Result<()> {
+        self.write(Entry { id: Some(id), ..Entry::entering("moved", bin, dropped) })
+    }
+
+    pub(super) fn copy_put(
+        &mut self,
+        bin: &str,
+        class: &str,
+        dropped: &[impl AsRef<str>],
+    ) -> anyhow::Result<()> {
+        self.write(Entry { class_id: Some(class), ..Entry::entering("copy_put", bin, dropped) })
+    }
+
+    pub(super) fn copy_removed(&mut self, bin: &str, class: &str) -> anyhow::Result<()> {
+        let (bin, class_id) = (Some(bin), Some(class));
+        self.write(Entry { event: "copy_removed", bin, class_id, ..Entry::default() })
+    }
+
+    /// Writes the events that a pool has recorded since the last call.
+    pub(super) fn follow(&mut self, pool: &mut Pool) -> anyhow::Result<()> {
+        let Some(batch) = pool.take_events() else { return Ok(()) };
+        batch.events().try_for_each(|event| match event? {
+            Event::Placed { item, arrival, .. } => {
+                self.placed(item.id(), &arrival.bin, &arrival.dropped, false)
+            }
+            Event::Released { id, departure, .. } => self.released(&id, Some(&departure.bin)),
+            Event::Moved { id, arrival, .. } => self.moved(&id, &arrival.bin, &arrival.dropped),
+            Event::CopyPut { bin, class, dropped, .. } => self.copy_put(&bin, &class, &dropped),
+            Event::CopyRemoved { bin, class, .. } => self.copy_removed(&bin, &class),
+            _ => Ok(()),
+        })
     }
 
     pub(super) fn refused(&mut self, id: &str, reason: &str, message: &str) -> anyhow::Result<()> {
@@ -64,7 +119,7 @@ impl Log {
             self.refusals.push((reason.to_owned(), note));
         }
         let (reason, message) = (Some(reason), Some(message));
-        self.write(Entry { event: "refused", id, bin: None, reason, message })
+        self.write(Entry { event: "refused", id: Some(id), reason, message, ..Entry::default() })
     }
 
     fn write(&mut self, entry: Entry) -> anyhow::Result<()> {

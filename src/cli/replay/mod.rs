@@ -1,5 +1,6 @@
 //! `packd replay`: a trace through a pool, in this process or on a daemon.
 
+mod comparison;
 mod local;
 mod log;
 mod plot;
@@ -19,7 +20,7 @@ use super::input::{BinArguments, FileArguments, failure};
 use crate::formats::{Source, Trace, TraceItem};
 use crate::model::{BinType, Demand, Shape};
 use crate::online::{Policy, UnknownPolicy};
-use crate::pool::PoolConfig;
+use crate::pool::{Objective, PoolConfig};
 
 /// The most named bins that `--bins` makes.
 const BINS_MAX: u64 = 1_000_000;
@@ -37,6 +38,22 @@ pub(super) struct Arguments {
     /// Re-optimise, with at most F moves per arrival plus a burst of 500 [default: nothing moves]
     #[arg(long, value_name = "F", value_parser = move_budget, allow_negative_numbers = true)]
     move_budget: Option<f64>,
+    /// The time between plans, for a trace with times [default: 60]
+    #[arg(long, value_name = "SECONDS", requires = "move_budget", conflicts_with = "server")]
+    period_seconds: Option<f64>,
+    /// How long an item stays put after a move, for a trace with times [default: 300]
+    #[arg(long, value_name = "SECONDS", requires = "move_budget", conflicts_with = "server")]
+    cooldown_seconds: Option<f64>,
+    /// Leave a copy in its bin after its last item, until its room is needed
+    #[arg(long)]
+    keep_copies_warm: bool,
+    /// What to keep low: bins, or class loads, which also keeps copies warm [default: bins; loads
+    /// for --policy all with --bins and --keep-copies-warm]
+    #[arg(long, value_name = "bins|loads")]
+    objective: Option<Objective>,
+    /// The policy hash passes over bins whose load is this many times the mean [default: 1.25]
+    #[arg(long, value_name = "F", allow_negative_numbers = true)]
+    hash_load_factor: Option<f64>,
     /// The most open bins of the bounded-space policies [default: 8]
     #[arg(long, value_name = "K", value_parser = clap::value_parser!(u32).range(1..))]
     open_bins: Option<u32>,
@@ -49,7 +66,7 @@ pub(super) struct Arguments {
     /// Write each event as a line of JSON; - for stdout, and the report then goes to stderr
     #[arg(long, value_name = "FILE")]
     log: Option<PathBuf>,
-    /// Plot the bins in use and their lower bound over the trace
+    /// Plot the bins in use and their lower bound over the trace; under loads, the class loads
     #[arg(long, value_name = "FILE", conflicts_with = "server")]
     svg: Option<PathBuf>,
     /// Print the report as JSON
@@ -61,6 +78,15 @@ pub(super) struct Arguments {
     file: FileArguments,
     #[command(flatten)]
     credentials: super::credentials::Credentials,
+}
+
+impl Arguments {
+    /// Whoever compares policies on a fixed fleet that keeps its copies pays for class loads.
+    fn objective(&self) -> Objective {
+        let is_owned = self.bins.is_some() && self.keep_copies_warm;
+        let compares_loads = is_owned && self.policy == Some(Policies::All);
+        self.objective.unwrap_or(if compares_loads { Objective::Loads } else { Objective::Bins })
+    }
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -98,7 +124,7 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<()> {
         (true, _) if compares => serde_json::to_string_pretty(&reports)?,
         (true, [report]) => serde_json::to_string_pretty(report)?,
         (false, [report]) if !compares => report.describe(),
-        _ => report::compare(&reports),
+        _ => comparison::describe(&reports),
     };
     let mut output: Box<dyn std::io::Write> = match arguments.log {
         Some(path) if path.as_os_str() == "-" => Box::new(std::io::stderr()),
@@ -127,9 +153,10 @@ impl Setup {
             config.policy = policy;
         }
         config.open_bins_max = arguments.open_bins.unwrap_or(config.open_bins_max);
-        if let Some(budget) = arguments.move_budget {
-            crate::replay::allow_moves(&mut config, budget);
-        }
+        config.objective = arguments.objective();
+        config.keep_copies_warm =
+            arguments.keep_copies_warm || config.objective == Objective::Loads;
+        config.hash_load_factor = arguments.hash_load_factor.unwrap_or(config.hash_load_factor);
         let fleet = match (arguments.bins, &config.bin_types[..]) {
             (None, _) => None,
             (Some(count), &[BinType { shape, cost, .. }]) => Some((count, shape, cost)),
@@ -139,6 +166,23 @@ impl Setup {
             config.bin_types.clear();
         }
         Ok(Self { config, fleet })
+    }
+
+    /// Only a pool that is told the trace's times can keep to limits that count seconds.
+    fn allow_moves(&mut self, arguments: &Arguments, has_clock: bool) -> anyhow::Result<()> {
+        let Some(budget) = arguments.move_budget else { return Ok(()) };
+        let (period, cooldown) = (arguments.period_seconds, arguments.cooldown_seconds);
+        if has_clock {
+            crate::replay::allow_timed_moves(&mut self.config, budget);
+        } else if period.or(cooldown).is_some() {
+            return Err(usage("--period-seconds and --cooldown-seconds need a trace with times"));
+        } else {
+            crate::replay::allow_moves(&mut self.config, budget);
+        }
+        let settings = &mut self.config.reoptimize;
+        settings.period_seconds = period.unwrap_or(settings.period_seconds);
+        settings.cooldown_seconds = cooldown.unwrap_or(settings.cooldown_seconds);
+        Ok(())
     }
 
     fn named_bins(&self) -> impl Iterator<Item = (String, Shape, u64)> + use<> {
@@ -158,6 +202,11 @@ impl Catalogue {
         let demand = **item.class_demand.as_ref()?;
         (self.0.insert(item.class.clone(), demand) != Some(demand)).then_some(demand)
     }
+}
+
+/// 0 if the trace does not say.
+fn expected_seconds(item: &TraceItem) -> u32 {
+    item.expected_stay.map_or(0, |stay| stay.as_secs_f64().ceil() as u32)
 }
 
 /// A bar on a terminal, which goes away when it is dropped.

@@ -1,16 +1,22 @@
 //! What a replay came to, for people and for programs.
 
-use comfy_table::{CellAlignment, Table, presets};
 use indicatif::HumanCount;
 use serde::Serialize;
 
 use crate::formats::{Decimal, Units};
-use crate::replay::{Means, Replay};
+use crate::online::Policy;
+use crate::pool::Objective;
+use crate::replay::{ByTime, Means, Replay};
 
 /// The keys of `--json`.
 #[derive(Default, Serialize)]
 pub(super) struct Report {
     pub policy: String,
+    #[serde(skip_serializing_if = "is_default")]
+    pub objective: Objective,
+    /// Only the policy `hash` has this.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub hash_load_factor: Option<f64>,
     pub arrivals: u64,
     /// Releases of items that the pool had.
     pub releases: u64,
@@ -27,13 +33,22 @@ pub(super) struct Report {
     pub peak_bins: Option<u64>,
     #[serde(flatten)]
     pub means: Option<Means>,
+    /// Only a trace with times has these.
+    #[serde(flatten)]
+    pub by_time: Option<ByTime>,
+}
+
+fn is_default(objective: &Objective) -> bool {
+    *objective == Objective::default()
 }
 
 impl Report {
     pub(super) fn of_replay(replay: &mut Replay, arrivals: u64, units: &Units) -> Self {
-        let stats = replay.pool().stats();
+        let (stats, config) = (replay.pool().stats(), replay.pool().config().clone());
         Self {
-            policy: replay.pool().config().policy.to_string(),
+            policy: config.policy.to_string(),
+            objective: config.objective,
+            hash_load_factor: (config.policy == Policy::Hash).then_some(config.hash_load_factor),
             arrivals,
             releases: stats.counters.releases,
             refusals: stats.counters.refusals_total(),
@@ -45,18 +60,28 @@ impl Report {
             final_cost: units.cost.show(stats.cost),
             peak_bins: Some(replay.peak_bins()),
             means: Some(replay.means()),
+            by_time: replay.by_time(),
         }
     }
 
+    /// The ratio that a fleet is paid by: over time if the trace has times, else over arrivals.
+    pub(super) fn leading_ratio(&self) -> Option<f64> {
+        self.by_time.map(|it| it.ratio_by_time).or(self.means.map(|means| means.ratio))
+    }
+
     /// The cost is worth showing only where bins do not each cost 1.
-    fn has_costs(&self) -> bool {
+    pub(super) fn has_costs(&self) -> bool {
         self.final_cost != self.final_bins.into()
     }
 
     pub(super) fn describe(&self) -> String {
         let count = |count| HumanCount(count).to_string();
-        let mut lines = vec![
-            ("policy", self.policy.clone()),
+        let mut lines = vec![("policy", self.policy.clone())];
+        lines.extend(self.hash_load_factor.map(|factor| ("load factor", factor.to_string())));
+        if !is_default(&self.objective) {
+            lines.push(("objective", self.objective.to_string()));
+        }
+        lines.extend([
             ("arrivals", count(self.arrivals)),
             ("releases", count(self.releases)),
             ("refusals", count(self.refusals)),
@@ -65,11 +90,19 @@ impl Report {
             ("final items", count(self.final_items)),
             ("final bins", count(self.final_bins)),
             ("final bound", count(self.final_bound)),
-        ];
+        ]);
         lines.extend(self.has_costs().then(|| ("final cost", self.final_cost.to_string())));
         lines.extend(self.peak_bins.map(|bins| ("peak bins", count(bins))));
         let show = |(name, value): &(&str, String)| format!("{name:<13}{value}");
         let mut text: Vec<_> = lines.iter().map(show).collect();
+        if let Some(ByTime { ratio_by_time, peak_ratio }) = self.by_time {
+            let lines = [
+                ("bin-hours", format!("{ratio_by_time:.3} times the lower bound's")),
+                ("peak", format!("{peak_ratio:.3} times the highest lower bound")),
+            ];
+            text.push("\nFrom a fifth of the time to the last arrival:".to_owned());
+            text.extend(lines.iter().map(show));
+        }
         if let Some(means) = &self.means {
             let [ratio, loads, moves, refused] = figures(means);
             let lines = [
@@ -85,40 +118,12 @@ impl Report {
     }
 }
 
-fn figures(means: &Means) -> [String; 4] {
+/// The ratio, class loads, moves and refusals.
+pub(super) fn figures(means: &Means) -> [String; 4] {
     [
         format!("{:.3}", means.ratio),
         format!("{:.4}", means.class_loads_per_arrival),
         format!("{:.4}", means.moves_per_arrival),
         format!("{:.2}%", 100.0 * means.refusals_per_arrival),
     ]
-}
-
-/// A table with a row for each policy.
-pub(super) fn compare(reports: &[Report]) -> String {
-    let has_costs = reports.iter().any(Report::has_costs);
-    let header =
-        ["policy", "ratio", "class loads", "moves", "refused", "peak bins", "final bins", "bound"];
-    let mut table = Table::new();
-    table.load_style(presets::NOTHING);
-    table.set_header(header.into_iter().chain(has_costs.then_some("final cost")));
-    for report in reports {
-        let mut row = vec![report.policy.clone()];
-        row.extend(report.means.iter().flat_map(figures));
-        let bins = report.peak_bins.into_iter().chain([report.final_bins, report.final_bound]);
-        row.extend(bins.map(|bins| HumanCount(bins).to_string()));
-        row.extend(has_costs.then(|| report.final_cost.to_string()));
-        table.add_row(row);
-    }
-    for (index, column) in table.column_iter_mut().enumerate() {
-        column.set_padding((0, 2));
-        column.set_cell_alignment(if index == 0 {
-            CellAlignment::Left
-        } else {
-            CellAlignment::Right
-        });
-    }
-    let legend = "Ratio (mean in use over mean lower bound), class loads and moves per arrival, and\n\
-                  refusals are over the second half of the arrivals.";
-    format!("{}\n\n{legend}", table.trim_fmt())
 }

@@ -7,7 +7,7 @@ use tokio::runtime::Handle;
 
 use super::log::Log;
 use super::report::Report;
-use super::{Arguments, Catalogue, progress_bar};
+use super::{Arguments, Catalogue, expected_seconds, progress_bar};
 use crate::cli::input::{failure, print_notes};
 use crate::client::{Client, PackReceiver, PackSender, Watch};
 use crate::formats::{Trace, TraceEvent};
@@ -34,7 +34,7 @@ async fn replay(arguments: &Arguments, address: &str, mut trace: Trace) -> anyho
     let mut log = Log::create(arguments)?;
     let mode = config.reoptimize.unwrap_or_default().mode();
     let may_move = matches!(mode, ReoptimizeMode::Auto | ReoptimizeMode::Confirm);
-    let watch = match may_move && arguments.log.is_some() {
+    let watch = match (may_move || config.keep_copies_warm) && arguments.log.is_some() {
         true => Some(client.watch(&pool.name, None).await?),
         false => None,
     };
@@ -44,7 +44,8 @@ async fn replay(arguments: &Arguments, address: &str, mut trace: Trace) -> anyho
     let runtime = Handle::current();
     // A thread of its own, since a read from a pipe may block, and nothing can interrupt it.
     let feeding = std::thread::spawn(move || runtime.block_on(feeder.feed(trace)));
-    let mut report = Report { policy: config.policy, ..Report::default() };
+    let objective = target::objective(&config);
+    let mut report = Report { policy: config.policy, objective, ..Report::default() };
     collect(responses, watch, events, &mut log, &mut report).await?;
     let mut trace = feeding.join().map_err(|_| anyhow!("the reader of the trace failed"))??;
     print_notes(&trace.take_notes());
@@ -93,16 +94,16 @@ impl Feeder {
                 self.client.call(put).await.with_context(|| format!("line {line} of the trace"))?;
             }
             let resources = target::by_name(&names, &item.demand.resources, 0);
+            let (value, expected_seconds) = (item.value.unwrap_or(0), expected_seconds(&item));
             let spec = ItemSpec::new(id, item.class, item.demand.size);
-            self.requests
-                .place(ItemSpec { resources, value: item.value.unwrap_or(0), ..spec })
-                .await?;
+            self.requests.place(ItemSpec { resources, value, expected_seconds, ..spec }).await?;
         }
         Ok(trace)
     }
 }
 
-/// Logs and counts the answers. The watch supplies the moves, which revisions put in their place.
+/// Logs and counts the answers. The watch supplies moves and copies, which revisions put in their
+/// place.
 async fn collect(
     mut responses: PackReceiver,
     mut watch: Option<Watch>,
@@ -125,8 +126,18 @@ async fn collect(
         let Some(PackResponse { id, revision, outcome }) = response? else { return Ok(()) };
         while let Some(watch) = watch.as_mut().filter(|watch| watch.revision() < revision) {
             let change = watch.receive().await.context("cannot follow the pool's moves")?;
-            if let Some(event::Kind::ItemMoved(moved)) = change.kind {
-                log.moved(&moved.id, &moved.target.unwrap_or_default().bin)?;
+            match change.kind {
+                Some(event::Kind::ItemMoved(moved)) => {
+                    let target = moved.target.unwrap_or_default();
+                    log.moved(&moved.id, &target.bin, &target.drop_class_ids)?;
+                }
+                Some(event::Kind::CopyPut(put)) => {
+                    log.copy_put(&put.bin, &put.class_id, &put.drop_class_ids)?;
+                }
+                Some(event::Kind::CopyRemoved(gone)) => {
+                    log.copy_removed(&gone.bin, &gone.class_id)?
+                }
+                _ => {}
             }
         }
         record(&id, outcome, log, report)?;
@@ -144,7 +155,7 @@ fn record(
         Some(Outcome::Placed(placed)) => {
             report.arrivals += 1;
             report.class_loads += u64::from(placed.load_class && !placed.replayed);
-            log.placed(id, &placed.bin, placed.replayed)
+            log.placed(id, &placed.bin, &placed.drop_class_ids, placed.replayed)
         }
         Some(Outcome::Released(released)) => {
             report.releases += u64::from(released.existed);

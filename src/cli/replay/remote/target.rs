@@ -11,7 +11,7 @@ use crate::cli::replay::{Arguments, Policies, Setup, usage};
 use crate::client::Client;
 use crate::formats::Trace;
 use crate::model::{Resources, Shape};
-use crate::pool::PoolConfig;
+use crate::pool::{Objective, PoolConfig};
 use crate::proto;
 
 /// The most bins that one request may list.
@@ -32,7 +32,9 @@ pub(super) async fn prepare(
         }
         Err(_) => {
             let events = trace.survey().map_err(failure)?;
-            return Ok((create(client, name, &Setup::new(arguments, trace)?).await?, events));
+            let mut setup = Setup::new(arguments, trace)?;
+            setup.allow_moves(arguments, false)?;
+            return Ok((create(client, name, &setup).await?, events));
         }
     };
     let config = pool.config.clone().unwrap_or_default();
@@ -92,6 +94,12 @@ fn difference(
         Some(format!("has the policy {}", config.policy.escape_debug()))
     } else if arguments.open_bins.is_some_and(|bins| bins != config.open_bins_max) {
         Some(format!("keeps up to {} bins open", config.open_bins_max))
+    } else if arguments.keep_copies_warm && !config.keep_copies_warm {
+        Some("does not keep copies warm".to_owned())
+    } else if arguments.objective.is_some_and(|wanted| wanted != objective(config)) {
+        Some(format!("has the objective {}", objective(config)))
+    } else if arguments.hash_load_factor.is_some_and(|it| Some(it) != config.hash_load_factor) {
+        Some("has another load factor for the policy hash".to_owned())
     } else if arguments.bins.is_some() && arguments.bins != fleet {
         Some("is not a fixed fleet of that many bins".to_owned())
     } else if arguments.move_budget.is_some() && arguments.move_budget != budget {
@@ -100,6 +108,10 @@ fn difference(
         let unknown = trace.resources().iter().find(|name| !config.resources.contains(name))?;
         Some(format!("has no resource {unknown:?}"))
     }
+}
+
+pub(super) fn objective(config: &proto::PoolConfig) -> Objective {
+    if config.objective() == proto::Objective::Loads { Objective::Loads } else { Objective::Bins }
 }
 
 async fn create(client: &Client, name: String, setup: &Setup) -> anyhow::Result<proto::Pool> {
@@ -144,6 +156,12 @@ fn wire_config(config: &PoolConfig) -> proto::PoolConfig {
         bin_types: bin_types.collect(),
         resources: config.resources.clone(),
         open_bins_max: config.open_bins_max,
+        keep_copies_warm: config.keep_copies_warm,
+        objective: match config.objective {
+            Objective::Bins => proto::Objective::Bins.into(),
+            Objective::Loads => proto::Objective::Loads.into(),
+        },
+        hash_load_factor: Some(config.hash_load_factor),
         reoptimize,
         ..Default::default()
     }
