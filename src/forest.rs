@@ -182,6 +182,11 @@ impl<R: Summary> Forest<R> {
         None
     }
 
+    pub fn get(&self, id: u32) -> Option<Entry<R>> {
+        let node = self.node((*self.leaves.get(id as usize)?)?);
+        Some(node.entry(node.place_of(id)))
+    }
+
     /// Adds, changes or removes an entry.
     pub fn set(&mut self, tree: &mut Tree, id: u32, entry: Option<Entry<R>>) {
         if let Some(leaf) = *grown(&mut self.leaves, id) {

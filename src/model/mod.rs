@@ -2,11 +2,13 @@
 
 mod check;
 mod instance;
+mod labels;
 mod shape;
 mod solution;
 
 pub use check::Violation;
 pub(crate) use instance::ALTERNATIVES_MAX;
 pub use instance::{Class, Instance, InstanceBuilder, InstanceError, ItemGroup};
-pub use shape::{BinType, Demand, Labels, RESOURCES_MAX, Resources, Shape, Shelves};
+pub use labels::{LabelRule, Labels};
+pub use shape::{BinType, Demand, RESOURCES_MAX, Resources, Shape, Shelves};
 pub use solution::{Pattern, Solution};

@@ -1,9 +1,10 @@
 //! What a bin offers and what an item or a class takes of it.
 
-use std::collections::BTreeMap;
 use std::ops::{Index, IndexMut};
 
 use serde::{Deserialize, Serialize};
+
+use super::Labels;
 
 /// The most resources that an instance can name, besides capacity and class slots. A pool allows
 /// fewer; the published vector-packing benchmarks need nine.
@@ -146,9 +147,6 @@ impl Shelves {
         Self { size_min: *sizes.start(), size_max: *sizes.end(), divider }
     }
 }
-
-/// What an operator says of a bin, such as its rack or its region: a value for each key.
-pub type Labels = BTreeMap<String, String>;
 
 /// A kind of bin that can be opened.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -3,7 +3,8 @@
 use super::adaptive::Adaptive;
 use super::fit::Fit;
 use super::hashing::Hashing;
-use super::index::{Room, VectorRoom};
+use super::index::{Room, RuledRoom, VectorRoom};
+use super::lanes::{Grant, LaneUse};
 use super::rule::Rule;
 use super::scanning::Scanning;
 use super::{BinKey, ClassKey, Need, Opening, Packing, Policy, RuleSettings, Stay};
@@ -17,6 +18,7 @@ pub(crate) struct Chooser {
     /// What the last rule had learned, until the next one starts.
     learned: Option<Vec<u8>>,
     now_seconds: f64,
+    lane_use: LaneUse,
 }
 
 impl Chooser {
@@ -27,15 +29,16 @@ impl Chooser {
 
     /// Builds a rule that has not been told of any bin.
     pub(super) fn start(&mut self, packing: &Packing, settings: &RuleSettings) {
-        // Either kind of room gives the same decisions. The right one gives them sooner.
+        // Every kind of room gives the same decisions. The right one gives them sooner.
         let limits = |shape: Shape| shape.resources != Resources::UNLIMITED;
         let limits_resources = limits(settings.largest)
             || packing.accepting_bins().any(|(_, bin)| limits(bin.shape()));
         self.stop();
-        let rule = self.rule.insert(if limits_resources {
-            new_rule::<VectorRoom>(packing, settings)
-        } else {
-            new_rule::<u64>(packing, settings)
+        let rule = self.rule.insert(match (limits_resources, packing.lanes().is_empty()) {
+            (false, true) => new_rule::<u64>(packing, settings),
+            (true, true) => new_rule::<VectorRoom>(packing, settings),
+            (false, false) => new_rule::<RuledRoom<u64>>(packing, settings),
+            (true, false) => new_rule::<RuledRoom<VectorRoom>>(packing, settings),
         });
         rule.advance(packing, self.now_seconds);
         self.learned.take().inspect(|learned| rule.recall(packing, learned));
@@ -85,6 +88,23 @@ impl Chooser {
 
     pub fn observe(&mut self, packing: &Packing, need: Need) {
         self.tell(|rule| rule.observe(packing, need));
+    }
+
+    /// A search under the item's rules is about to be made, which may earn them a lane.
+    pub fn note_search(&mut self, packing: &Packing, need: Need) {
+        if let Some(filter) = need.filter {
+            self.lane_use.note(packing.lanes(), packing.bin_keys() as usize, filter);
+        }
+    }
+
+    /// Whether [`Placer::grant_lane`](super::Placer::grant_lane) has something to do.
+    #[inline]
+    pub fn has_grant(&self) -> bool {
+        self.lane_use.grant.is_some()
+    }
+
+    pub(super) fn take_grant(&mut self) -> Option<Grant> {
+        self.lane_use.grant.take()
     }
 
     pub fn choose(&mut self, packing: &Packing, need: Need) -> Option<BinKey> {

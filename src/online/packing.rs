@@ -1,9 +1,12 @@
 //! The sums that policies decide on: bins, classes, and the copies that join them.
 
+use std::sync::Arc;
+
 use foldhash::HashMap;
 use smallvec::SmallVec;
 
-use crate::model::{Demand, Resources, Shape};
+use super::lanes::{Filter, Grant, Labelled, Lane, LaneSet, Lanes};
+use crate::model::{Demand, LabelRule, Labels, Resources, Shape};
 
 /// A class's first copies are found by a scan of its list, which a decision has just read anyway.
 /// A table would cost a large pool two more trips to memory.
@@ -38,12 +41,27 @@ pub(crate) struct Need<'a> {
     /// How long the item says that it will stay; 0 if it does not say.
     #[allow(dead_code)]
     pub expected_seconds: u32,
+    /// Its rules about labels and copies, if it has any.
+    pub filter: Option<&'a Filter<'a>>,
 }
 
 impl Need<'_> {
     /// What a copy without items asks.
     pub const fn of_copy(class: ClassKey) -> Self {
-        Self { class, size: 0, resources: None, expected_seconds: 0 }
+        Self { class, size: 0, resources: None, expected_seconds: 0, filter: None }
+    }
+
+    pub fn rules(&self) -> &[&LabelRule] {
+        self.filter.map_or(&[], |filter| filter.rules)
+    }
+
+    pub fn lane(&self) -> Option<Lane> {
+        self.filter?.lane
+    }
+
+    /// Whether only the bins that hold its class will do.
+    pub fn is_at_cap(&self) -> bool {
+        self.filter.is_some_and(|filter| filter.capped.is_some())
     }
 
     pub fn demand(&self) -> Demand {
@@ -95,6 +113,8 @@ pub(crate) struct Bin {
     pub group: u32,
     /// Whether the policy may choose this bin.
     pub accepting: bool,
+    /// The requirements in frequent use that its labels meet.
+    pub lanes: LaneSet,
     /// In no particular order.
     pub copies: Vec<CopyKey>,
     /// Absent until the bin limits a resource or something in it uses one.
@@ -202,6 +222,7 @@ pub(crate) struct Packing {
     later_copies: HashMap<(BinKey, ClassKey), CopyKey>,
     totals: Totals,
     class_demand_max: Demand,
+    lanes: Lanes,
 }
 
 impl Default for Packing {
@@ -214,6 +235,7 @@ impl Default for Packing {
             later_copies: HashMap::default(),
             totals: Totals::default(),
             class_demand_max: Demand::ZERO,
+            lanes: Lanes::default(),
         }
     }
 }
@@ -268,8 +290,35 @@ impl Packing {
         self.class(class).demand.as_deref().unwrap_or(&Demand::ZERO)
     }
 
+    pub fn labels(&self, bin: BinKey) -> &Labels {
+        self.lanes.labels(bin)
+    }
+
+    pub(super) fn lanes(&self) -> &Lanes {
+        &self.lanes
+    }
+
+    pub fn filter<'a>(&self, rules: &'a [&'a LabelRule], capped: Option<ClassKey>) -> Filter<'a> {
+        Filter { rules, lane: self.lanes.find(rules), capped }
+    }
+
+    /// Whether the item's rules let it into the bin, and the bin has the room.
     pub fn fits(&self, bin: BinKey, need: Need) -> bool {
-        self.limit_hit(bin, need).is_none()
+        self.admits(bin, need) && self.limit_hit(bin, need).is_none()
+    }
+
+    /// Whether the item's rules let it into the bin.
+    #[inline]
+    pub fn admits(&self, bin: BinKey, need: Need) -> bool {
+        need.filter.is_none_or(|filter| self.passes(bin, filter))
+    }
+
+    fn passes(&self, bin: BinKey, filter: &Filter) -> bool {
+        let meets_rules = match filter.lane {
+            Some(lane) => self.bin(bin).lanes.has(lane),
+            None => LabelRule::all_met(filter.rules.iter().copied(), self.labels(bin)),
+        };
+        meets_rules && filter.capped.is_none_or(|class| self.find_copy(bin, class).is_some())
     }
 
     /// The first limit that the item would pass in this bin, whether or not the bin is accepting.
@@ -295,10 +344,10 @@ impl Packing {
     }
 
     /// [`Packing::fits`], for a bin that is known to hold the item's class.
-    pub(super) fn fits_beside_copy(&self, bin: BinKey, need: Need) -> bool {
-        let bin = self.bin(bin);
+    pub(super) fn fits_beside_copy(&self, key: BinKey, need: Need) -> bool {
+        let bin = self.bin(key);
         let passed = |own: &BinResources| own.first_passed([need.resources, None]);
-        need.size <= bin.room() && bin.resources.as_deref().and_then(passed).is_none()
+        need.size <= bin.room() && bin.resources.as_deref().and_then(passed).is_none() && self.admits(key, need)
     }
 }
 
@@ -319,6 +368,16 @@ impl Packing {
         if shape.resources != Resources::UNLIMITED || bin.resources.is_some() {
             bin.resources_mut().limit = shape.resources;
         }
+    }
+
+    pub(super) fn set_labels(&mut self, bin: BinKey, labels: Option<Arc<dyn Labelled>>) {
+        self.lanes.set_labels(bin, labels);
+        self.bin_mut(bin).lanes = self.lanes.met_by(bin);
+    }
+
+    /// The caller must bring each bin's lanes up to date.
+    pub(super) fn assign_lane(&mut self, grant: Grant) {
+        self.lanes.assign(grant);
     }
 
     pub(super) fn reserve_classes(&mut self, count: usize) {

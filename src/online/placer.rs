@@ -1,7 +1,9 @@
 //! Changes a packing, and tells the policy of each step.
 
+use std::sync::Arc;
+
 use super::rule::{Change, Rule};
-use super::{BinKey, Chooser, ClassKey, CopyKey, Need, Packing, RuleSettings};
+use super::{BinKey, Chooser, ClassKey, CopyKey, Labelled, Need, Packing, RuleSettings};
 use crate::model::{Demand, Shape};
 
 /// The only way to change a [`Packing`].
@@ -44,9 +46,40 @@ impl<'a> Placer<'a> {
 
     /// Gives a shape to a new bin, or to one whose contents fit it.
     pub fn set_shape(&mut self, bin: BinKey, shape: &Shape) {
+        self.change_bin(bin, |packing| packing.set_shape(bin, shape));
+    }
+
+    /// Every new bin needs this too, since one without labels meets negated rules.
+    pub fn set_labels(&mut self, bin: BinKey, labels: Option<Arc<dyn Labelled>>) {
+        self.change_bin(bin, |packing| packing.set_labels(bin, labels));
+    }
+
+    /// Gives a lane to the requirement that has earned one, and returns the bins whose lanes have
+    /// changed. The first lane stops the rule, whose indexes have no place for lanes.
+    pub fn grant_lane(&mut self) -> Vec<BinKey> {
+        let Some(grant) = self.chooser.take_grant() else { return Vec::new() };
+        if self.packing.lanes().is_empty() {
+            self.chooser.stop();
+        }
+        let lane = grant.lane;
+        self.packing.assign_lane(grant);
+        let mut changed = Vec::new();
+        for bin in (0..self.packing.bin_keys()).map(BinKey) {
+            let old = self.packing.bin(bin).lanes;
+            let new = old.with(lane, self.packing.lanes().meets(bin, lane));
+            if new != old {
+                self.change_bin(bin, |packing| packing.bin_mut(bin).lanes = new);
+                changed.push(bin);
+            }
+        }
+        changed
+    }
+
+    /// The rule sees the bin leave as it was, and join as it is.
+    fn change_bin(&mut self, bin: BinKey, change: impl FnOnce(&mut Packing)) {
         let accepting = self.packing.bin_mut(bin).accepting;
         self.set_accepting(bin, false);
-        self.packing.set_shape(bin, shape);
+        change(self.packing);
         self.set_accepting(bin, accepting);
     }
 
@@ -104,11 +137,12 @@ impl<'a> Placer<'a> {
     }
 
     /// Keeps a class in a bin that it fits, with or without items.
-    pub fn pin(&mut self, bin: BinKey, class: ClassKey) {
+    pub fn pin(&mut self, bin: BinKey, class: ClassKey) -> CopyKey {
         let (copy, whole_copy) = self.packing.ensure_copy(bin, class);
         self.packing.set_pinned(copy, true);
         let change = Change { bin, class, copy, whole_copy };
         self.tell(|rule, packing| rule.added(packing, change));
+        copy
     }
 
     /// Lets a copy go with its last item, and says whether it ended now.

@@ -96,7 +96,7 @@ pub(crate) trait Rule: Send {
     /// An item arrived and is about to be placed. Dry runs and moves do not call this.
     fn observe(&mut self, _packing: &Packing, _need: Need) {}
 
-    /// An accepting bin that the item fits, or `None` to have one opened. It may tidy indexes, but
+    /// An accepting bin that the item [fits](Packing::fits), or `None` to have one opened. It may tidy indexes, but
     /// must not change later decisions: the caller may not act on the answer.
     fn choose(&mut self, packing: &Packing, need: Need) -> Option<BinKey>;
 

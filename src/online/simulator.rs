@@ -63,7 +63,7 @@ impl Simulator {
         size: u64,
         resources: Option<&Resources>,
     ) -> Option<Ticket> {
-        let need = Need { class: ClassKey(class), size, resources, expected_seconds: 0 };
+        let need = Need { size, resources, ..Need::of_copy(ClassKey(class)) };
         self.begin_class(need.class);
         self.place_or_open(need, None)
     }
@@ -120,7 +120,7 @@ impl Simulator {
     pub fn release(&mut self, ticket: Ticket, size: u64, resources: Option<&Resources>) {
         let copy = self.packing.copy(ticket.0);
         let (bin, class) = (copy.bin, copy.class);
-        self.placer().remove(ticket.0, Need { class, size, resources, expected_seconds: 0 });
+        self.placer().remove(ticket.0, Need { size, resources, ..Need::of_copy(class) });
         if self.packing.bin(bin).items == 0 {
             self.placer().set_accepting(bin, false);
             self.bins_in_use -= 1;

@@ -21,10 +21,12 @@ mod decide;
 mod journal;
 mod operations;
 mod planning;
+mod rehearsal;
 mod state;
 #[cfg(test)]
 mod tests;
 mod types;
+mod upkeep;
 
 use std::sync::Arc;
 
@@ -35,7 +37,7 @@ pub(crate) use state::prefetch::PREFETCHED_MAX;
 pub use state::{Reader, View};
 pub use types::{
     Arrival, BestKnown, BinInfo, BinState, BinTags, CatalogueEntry, ClassInfo, CopyInfo, Counters,
-    Departure, Drain, DropCause, Event, Explanation, Failover, Format, Gain, Hold, ID_BYTES_MAX,
+    Departure, Drain, Draining, DropCause, Event, Explanation, Failover, Format, Gain, Hold, ID_BYTES_MAX,
     Item, ItemFilter, ItemInfo, LabelRule, LabelRules, Mode, MoveCause, MoveState, NAME_BYTES_MAX,
     Name, NamedBin, Objective, Opened, Placement, Plan, PlanKind, PlanState, PlannedCopy,
     PlannedMove, PoolConfig, PoolError, RESOURCES_MAX, Refusal, RefusalReason, ReleaseCause,
@@ -45,10 +47,12 @@ pub use types::{
 use crate::online::Chooser;
 use decide::choice::{self, Class};
 use decide::items::{self, Admission};
+use decide::terms::Terms;
 use decide::yielding;
 use journal::{Recorder, Restored};
 use planning::Planning;
 use state::{Change, ItemKey, NameHash, State};
+use upkeep::Upkeep;
 
 /// How many items one call of `advance` expires, so that a mass expiry delays no request for long.
 const EXPIRIES_PER_STEP: usize = 512;
@@ -60,6 +64,7 @@ pub struct Pool {
     state: State,
     chooser: Chooser,
     planning: Planning,
+    upkeep: Upkeep,
     counters: Counters,
     /// `None` while nobody wants the events.
     recorder: Option<Recorder>,
@@ -102,8 +107,9 @@ impl Pool {
 
     fn start(state: State, chooser: Chooser) -> Self {
         let (planning, counters) = Default::default();
+        let upkeep = Upkeep::new(&state);
         let mut pool =
-            Self { state, chooser, planning, counters, recorder: None, growth_limit: None };
+            Self { state, chooser, planning, upkeep, counters, recorder: None, growth_limit: None };
         pool.follow_fleet();
         pool.planning.wake_run();
         pool
@@ -112,6 +118,9 @@ impl Pool {
     /// Applies a change, records it, and tells all that follows the state.
     #[inline(always)]
     fn commit(&mut self, change: Change) -> Event {
+        if self.upkeep.follows(&change) {
+            self.prepare(&change);
+        }
         let item = change.item(&self.state);
         self.planning.proof.count(&self.state, item, -1);
         let event = self.state.apply(change, &mut self.chooser);
@@ -141,6 +150,46 @@ impl Pool {
 
     fn commit_all(&mut self, changes: impl IntoIterator<Item = Change>) {
         changes.into_iter().for_each(|change| drop(self.commit_any(change)));
+    }
+
+    /// Makes way for a change under its class's cap on copies, and tells the upkeep of it.
+    #[inline(never)]
+    fn prepare(&mut self, change: &Change) {
+        self.commit_all(decide::copies::make_way(&self.state, change));
+        self.upkeep.note(&self.state, change);
+    }
+
+    /// Ends a command: looks after the copies and the counts that it may concern.
+    #[inline]
+    fn tend(&mut self) {
+        if self.upkeep.has_news() || self.chooser.has_grant() {
+            self.tend_now();
+        }
+    }
+
+    #[inline(never)]
+    fn tend_now(&mut self) {
+        let ends = self.upkeep.recount(&self.state);
+        self.commit_all(ends);
+        loop {
+            self.grant_lane();
+            match self.upkeep.next_change(&self.state, &mut self.chooser) {
+                Some(change) => drop(self.commit_any(change)),
+                None if self.chooser.has_grant() => {}
+                None => break,
+            }
+        }
+    }
+
+    /// Indexes the bins by a requirement that the last search has shown to be in use.
+    fn grant_lane(&mut self) {
+        if self.chooser.has_grant() {
+            let changed = self.state.grant_lane(&mut self.chooser);
+            self.upkeep.note_lanes(&changed);
+            if !self.chooser.has_rule() {
+                self.follow_fleet();
+            }
+        }
     }
 
     /// Brings the bounds and the policy up to date with the bins and their types.
@@ -188,8 +237,10 @@ impl Pool {
             }
         };
         self.growth_limit.clone().map_or(Ok(()), Err)?;
-        let choice = choose(self, &item)?;
-        match self.commit(items::place(&self.state, &self.chooser, item, hash, choice)) {
+        let choice = choose(self, &item).inspect_err(|_| self.tend())?;
+        let event = self.commit(items::place(&self.state, &self.chooser, item, hash, choice));
+        self.tend();
+        match event {
             Event::Placed { class, arrival, .. } => Ok(arrival.placement(class)),
             _ => unreachable!("a placement is recorded as one"),
         }
@@ -222,7 +273,8 @@ impl Pool {
                 return Ok(choice);
             }
         }
-        Err(decide::refusal::for_room(&self.state, item.need(own.key)))
+        let terms = Terms::of_arrival(&self.state, item, own.key);
+        Err(terms.ask(|need| decide::refusal::for_room(&self.state, need)))
     }
 
     /// Decides, and for as long as that finds no room, lets a plan give something up.
@@ -272,7 +324,9 @@ impl Pool {
     /// Releases an item; `None` if there was no such item.
     pub fn release(&mut self, id: &str) -> Option<Departure> {
         let (item, hash) = self.state.items().look_up(id);
-        Some(self.remove(item?, hash, ReleaseCause::Requested))
+        let departure = self.remove(item?, hash, ReleaseCause::Requested);
+        self.tend();
+        Some(departure)
     }
 
     fn remove(&mut self, item: ItemKey, hash: NameHash, cause: ReleaseCause) -> Departure {
@@ -287,7 +341,9 @@ impl Pool {
 
     /// Changes an item's size: in place if it fits, else by a move if that is allowed.
     pub fn resize(&mut self, id: &str, size: u64, allow_move: bool) -> Result<Resized, Refusal> {
-        self.try_resize(id, size, allow_move).inspect_err(|refusal| self.count_refusal(refusal))
+        let resized = self.try_resize(id, size, allow_move);
+        self.tend();
+        resized.inspect_err(|refusal| self.count_refusal(refusal))
     }
 
     fn try_resize(&mut self, id: &str, size: u64, allow_move: bool) -> Result<Resized, Refusal> {
@@ -323,12 +379,14 @@ impl Pool {
         let Some(item) = self.state.items().find(id) else { return false };
         if self.state.items()[item].extras().pinned != pinned {
             self.commit_any(Change::Pin { item, pinned });
+            self.tend();
         }
         true
     }
 
     /// Sets the time, in milliseconds since the pool was made, and does a bounded amount of what
-    /// is due: expiring items, timing moves out, and starting the moves of a running plan.
+    /// is due: expiring items, timing moves out, starting the moves of a running plan, and making
+    /// required copies.
     pub fn advance(&mut self, now_ms: u64) {
         self.set_time(now_ms);
         self.do_due(self.state.now_ms());
@@ -345,6 +403,7 @@ impl Pool {
             self.commit_any(Change::DropReservation { item, cause: DropCause::TimedOut });
         }
         self.run_plan();
+        self.tend();
     }
 
     /// Sets the time and does nothing else, so that waiting renewals can come before expiries.
@@ -377,7 +436,7 @@ impl Pool {
     pub fn next_deadline_ms(&self) -> Option<u64> {
         let run = self.planning.run_is_awake().then_some(self.state.now_ms());
         let timers = [self.state.items().leases().next(), self.state.moves().timeouts().next()];
-        timers.into_iter().chain([run]).flatten().min()
+        timers.into_iter().chain([run, self.upkeep.deadline_ms(self.state.now_ms())]).flatten().min()
     }
 
     /// From now on, keeps each event until [`take_events`](Self::take_events).
@@ -423,7 +482,8 @@ impl Pool {
         let proof = &self.planning.proof;
         let (best_known, counters) = (proof.best_known(), self.counters.clone());
         let forecast_bins = self.chooser.forecast_bins();
-        Stats { best_known, counters, forecast_bins, ..self.state.stats(proof.bound(&self.state)) }
+        let stats = self.upkeep.complete(self.state.stats(proof.bound(&self.state)));
+        Stats { best_known, counters, forecast_bins, ..stats }
     }
 
     /// About how much memory the pool's contents take. This takes constant time.
@@ -434,12 +494,12 @@ impl Pool {
     /// Works every sum and index out again, and names the first that differs. This is for tests:
     /// it scans everything, and an error is a bug in packd.
     pub fn check_invariants(&self) -> Result<(), PoolError> {
-        self.state.check()
+        self.state.check().and_then(|()| self.upkeep.check(&self.state))
     }
 
     /// The listings of its items, bins and classes.
     pub fn read(&self) -> Reader<'_> {
-        Reader::of(&self.state)
+        self.state.read()
     }
 
     /// The pool as it is now, to list or to store on another thread.

@@ -7,18 +7,18 @@ use super::decide::moves::{self, Walk};
 use super::decide::{catalogue, fleet, items, settings};
 use super::state::{Change, State};
 use super::{
-    Assessment, BinState, CatalogueEntry, DrainInput, Event, Failover, MOVES_PER_STEP, NamedBin,
+    Assessment, BinState, CatalogueEntry, DrainInput, Draining, Event, Failover, LabelRule, MOVES_PER_STEP, Name, NamedBin, PlanKind,
     Plan, PlanInput, PlanState, PlannedMove, Pool, PoolConfig, PoolError, ReleaseCause, Run,
     Trigger,
 };
 use crate::model::Shape;
-use crate::online::{BinKey, ClassKey};
+use crate::online::BinKey;
 
 impl Pool {
     /// Replaces the settings and moves nothing. A bin type's new shape applies to its open bins.
     pub fn reconfigure(&mut self, config: PoolConfig) -> Result<(), PoolError> {
         self.commit_all(settings::reconfigure(&self.state, config)?);
-        self.follow_fleet();
+        self.settle_fleet();
         Ok(())
     }
 
@@ -74,9 +74,14 @@ impl Pool {
 
     fn settle_fleet(&mut self) {
         self.follow_fleet();
-        catalogue::short_classes(&self.state)
-            .into_iter()
-            .for_each(|class| self.meet_copies_min(class));
+        self.upkeep.hurry(&self.state);
+        self.tend_now();
+    }
+
+    /// The names of the bins whose labels meet all the rules. This scans the bins, and fails if it
+    /// finds none.
+    pub fn bins_meeting(&self, rules: &[LabelRule]) -> Result<Vec<Name>, PoolError> {
+        fleet::bins_meeting(&self.state, rules)
     }
 
     /// Fails bins all at once, so that no item is put into one that fails next, and places their
@@ -86,6 +91,7 @@ impl Pool {
     }
 
     fn fail(&mut self, bins: Vec<BinKey>) -> Failover {
+        let held = fleet::held_classes(&self.state, &bins);
         for &bin in &bins {
             self.commit_all(fleet::set_state(&self.state, bin, BinState::Failed));
         }
@@ -95,6 +101,7 @@ impl Pool {
         let mut lost = Vec::new();
         for item in fleet::items_to_rescue(&self.state, &failed) {
             loop {
+                self.grant_lane();
                 let Some(change) = items::rescue(&self.state, &mut self.chooser, item) else {
                     lost.push(self.state.items()[item].id.clone());
                     self.remove(item, self.state.items().hash_of(item), ReleaseCause::BinFailed);
@@ -115,49 +122,83 @@ impl Pool {
             }
             _ => None,
         });
-        Failover { moves: moves.collect(), lost }
+        let short = held.into_iter().filter(|name| catalogue::is_short(&self.state, name));
+        Failover { moves: moves.collect(), lost, short_classes: short.collect() }
     }
 
     /// Adds or changes a catalogue entry, and says whether the class now has its `copies_min`.
     pub fn put_class(&mut self, name: &str, entry: CatalogueEntry) -> Result<bool, PoolError> {
-        let changes = catalogue::put_class(&self.state, &mut self.chooser, name, entry)?;
-        self.change_class(name, changes);
-        Ok(self
-            .state
-            .classes()
-            .find(name)
-            .is_some_and(|class| !catalogue::is_short(&self.state, class)))
+        self.put_classes([(name, entry)]).map(|()| !catalogue::is_short(&self.state, name))
+    }
+
+    /// Adds or changes catalogue entries. They take effect in order, and those before an error stand.
+    pub fn put_classes<N: AsRef<str>>(
+        &mut self,
+        entries: impl IntoIterator<Item = (N, CatalogueEntry)>,
+    ) -> Result<(), PoolError> {
+        let result = entries.into_iter().try_for_each(|(name, entry)| {
+            let changes = catalogue::put_class(&self.state, &mut self.chooser, name.as_ref(), entry)?;
+            self.change_class(name.as_ref(), changes);
+            Ok(())
+        });
+        self.tend();
+        result
     }
 
     /// Takes a class out of the catalogue, if it is there.
     pub fn remove_class(&mut self, name: &str) -> Result<(), PoolError> {
-        self.change_class(name, catalogue::remove_class(&self.state, name));
+        self.remove_classes(&[name]);
         Ok(())
+    }
+
+    /// [`remove_class`](Self::remove_class) for many.
+    pub fn remove_classes(&mut self, names: &[impl AsRef<str>]) {
+        for name in names.iter().map(AsRef::as_ref) {
+            self.change_class(name, catalogue::remove_class(&self.state, name));
+        }
+        self.tend();
+    }
+
+    /// Commits, then makes or gives up the class's copies until it has those that it should, or no
+    /// bin has room.
+    fn change_class(&mut self, name: &str, changes: impl IntoIterator<Item = Change>) {
+        self.commit_all(changes);
+        while let Some(change) = self.upkeep.change_for(&self.state, &mut self.chooser, name) {
+            self.commit_any(change);
+            self.grant_lane();
+        }
+        self.grant_lane();
     }
 
     /// Declares that a named bin stores a class, and pins or unpins the copy.
     pub fn put_copy(&mut self, bin_name: &str, name: &str, pinned: bool) -> Result<(), PoolError> {
-        let change = catalogue::put_copy(&self.state, &mut self.chooser, bin_name, name, pinned)?;
-        self.change_class(name, change);
-        Ok(())
+        self.put_copies([(bin_name, name, pinned)])
+    }
+
+    /// [`put_copy`](Self::put_copy) for each bin, class and pin. Those before an error stand.
+    pub fn put_copies<'a>(
+        &mut self,
+        copies: impl IntoIterator<Item = (&'a str, &'a str, bool)>,
+    ) -> Result<(), PoolError> {
+        let result = copies.into_iter().try_for_each(|(bin, name, pinned)| {
+            catalogue::put_copy(&self.state, &mut self.chooser, bin, name, pinned).map(|change| self.commit_all(change))
+        });
+        self.upkeep.hurry(&self.state);
+        self.tend_now();
+        result
     }
 
     /// Forgets a copy that has no items, if there is one.
     pub fn remove_copy(&mut self, bin_name: &str, name: &str) -> Result<(), PoolError> {
-        self.change_class(name, catalogue::remove_copy(&self.state, bin_name, name)?);
-        Ok(())
+        self.remove_copies([(bin_name, name)])
     }
 
-    fn change_class(&mut self, name: &str, changes: impl IntoIterator<Item = Change>) {
-        self.commit_all(changes);
-        self.state.classes().find(name).into_iter().for_each(|class| self.meet_copies_min(class));
-    }
-
-    /// Holds or lets go of copies until the class has just its `copies_min`, or no bin has room.
-    fn meet_copies_min(&mut self, class: ClassKey) {
-        while let Some(change) = catalogue::next_hold(&self.state, class) {
-            self.commit_any(change);
-        }
+    /// [`remove_copy`](Self::remove_copy) for each bin and class. Those before an error stand.
+    pub fn remove_copies<'a>(
+        &mut self,
+        copies: impl IntoIterator<Item = (&'a str, &'a str)>,
+    ) -> Result<(), PoolError> {
+        self.change_fleet(copies, |state, (bin, name)| catalogue::remove_copy(state, bin, name))
     }
 
     /// What a search for a plan needs; `None` if a periodic search has nothing new to look at.
@@ -217,11 +258,18 @@ impl Pool {
     }
 
     /// Discards a proposed plan or stops a running one. Moves in flight still await their end.
+    /// A drain is called off, and its bins stay cordoned.
     pub fn cancel_plan(&mut self, id: &str) -> Result<(), PoolError> {
-        match self.known_plan(id)?.state {
+        let run = self.known_plan(id)?;
+        match run.state {
             PlanState::Proposed => self.planning.proposals.discard(id),
-            _ => self.commit_all(moves::cancel(&self.state)),
+            PlanState::Running => self.commit_all(moves::cancel(&self.state)),
+            PlanState::Finished | PlanState::Cancelled => return Ok(()),
         }
+        if run.plan.kind == PlanKind::Drain {
+            self.set_draining(fleet::sources(&run.plan), None);
+        }
+        self.tend();
         Ok(())
     }
 
@@ -229,6 +277,7 @@ impl Pool {
     /// again what already holds succeeds.
     pub fn resolve_move(&mut self, id: &str, to: &str, arrived: bool) -> Result<(), PoolError> {
         self.commit_all(moves::resolve(&self.state, id, to, arrived)?);
+        self.tend();
         Ok(())
     }
 
@@ -243,6 +292,9 @@ impl Pool {
         if !dry_run {
             self.commit_all(moves::make_way_for_drain(&self.state)?);
             self.cordon_bins(names)?;
+            let empty = bins.iter().filter(|&&bin| self.state.packing().bin(bin).items == 0);
+            let empty: Vec<_> = empty.map(|&bin| self.state.bins()[bin].name.clone()).collect();
+            self.keep_draining(&empty, Draining::Whole);
         }
         Ok(DrainInput::new(self.view(), bins))
     }
@@ -255,11 +307,45 @@ impl Pool {
         self.known_plan(&id)
     }
 
+    /// Has later searches plan the rest of the drain of these bins, if they are still cordoned.
+    /// Their required copies move too.
+    pub fn keep_draining(&mut self, names: &[impl AsRef<str>], how: Draining) {
+        self.set_draining(names, Some(how));
+        self.settle_fleet();
+    }
+
+    /// The classes that lack required copies, of those that have a held copy in these bins.
+    pub fn short_classes_in(&self, names: &[impl AsRef<str>]) -> Vec<Name> {
+        let bins: Vec<_> = names.iter().filter_map(|name| self.state.bins().find(name.as_ref())).collect();
+        let held = fleet::held_classes(&self.state, &bins).into_iter();
+        held.filter(|name| catalogue::is_short(&self.state, name)).collect()
+    }
+
+    /// Whether the class lacks required copies, and whether those that it has share a failure domain.
+    pub(crate) fn class_standing(&self, name: &str) -> (bool, bool) {
+        let holds = self.state.classes().find(name).map(|class| self.read().holds(class));
+        holds.map_or((false, false), |holds| (holds.missing() > 0, holds.is_unspread()))
+    }
+
+    fn set_draining(&mut self, names: impl IntoIterator<Item: AsRef<str>>, how: Option<Draining>) {
+        for name in names {
+            self.commit_all(fleet::set_draining(&self.state, name.as_ref(), how));
+        }
+    }
+
     fn start_plan(&mut self, plan: Plan, confirm: bool) {
+        if plan.kind == PlanKind::Drain {
+            let mut sources = fleet::sources(&plan);
+            let bins = self.state.bins();
+            sources.retain(|name| bins.find(name).is_some_and(|bin| bins[bin].draining.is_none()));
+            self.set_draining(sources, Some(Draining::Whole));
+        }
         let copies = plan.copies.clone();
         self.commit_any(moves::start(&self.state, plan, confirm));
         copies.iter().for_each(|copy| self.commit_all(moves::copy(&self.state, copy)));
         self.run_plan();
+        self.upkeep.hurry(&self.state);
+        self.tend_now();
     }
 
     /// Starts the moves that can start, a bounded number at a time.

@@ -159,7 +159,7 @@ impl<R: Room> Spread<R> {
         }
         let search = Search { packing, need, scanning: self.scanning };
         let anew =
-            || R::asked(size_with_copy, [need.resources, demand.map(|demand| &demand.resources)]);
+            || R::asked(size_with_copy, [need.resources, demand.map(|demand| &demand.resources)]).meeting(need);
         let forecast = self.ledger.forecast(packing, traffic, need.class)
             + (need.size as f64 * traffic.per_bin) as f32;
         if let Some(bin) = self.best_copy(search) {
@@ -185,7 +185,7 @@ impl<R: Room> Spread<R> {
     }
 
     fn best_copy(&mut self, search: Search) -> Option<BinKey> {
-        let query = Query::any_score(R::asked(search.need.size, [search.need.resources, None]));
+        let query = Query::any_score(R::asked(search.need.size, [search.need.resources, None]).meeting(search.need));
         search.copies(&mut self.copies, &query, |copy: CopyKey, bin: BinKey| {
             let listing = self.listings.get(bin.0 as usize)?.as_ref()?;
             let score = (1 << 16) - listing.offer.spare - self.ledger.bonus(copy);

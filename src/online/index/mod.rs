@@ -6,9 +6,11 @@
 mod bins;
 mod copies;
 mod room;
+mod ruled;
 
 pub(super) use bins::BinIndex;
 pub(super) use copies::CopyIndex;
 pub(super) use room::{Room, VectorRoom};
+pub(super) use ruled::RuledRoom;
 
 pub(super) use crate::forest::{Entry, Query, Rank, Summary, grown};

@@ -2,7 +2,7 @@
 
 use super::Summary;
 use crate::model::{RESOURCES_MAX, Resources};
-use crate::online::Bin;
+use crate::online::{Bin, Need};
 
 /// A summary that is made from a pool's bins and items.
 pub(in crate::online) trait Room: Summary {
@@ -11,6 +11,11 @@ pub(in crate::online) trait Room: Summary {
 
     /// An item's demand, and its class's if the copy would be new.
     fn asked(size: u64, resources: [Option<&Resources>; 2]) -> Self;
+
+    /// What was asked, in a bin that may meet the item's rules.
+    fn meeting(self, _need: Need) -> Self {
+        self
+    }
 }
 
 /// Capacity alone, for pools that limit no other resource.

@@ -1,10 +1,21 @@
 //! Each indexed policy makes the decisions of its scanning twin, whatever happens to the pool.
 
+use std::sync::Arc;
+
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::model::{Demand, Resources, Shape};
-use crate::online::{BinKey, ClassKey, Need, Policy, Simulator, Ticket};
+use crate::model::{Demand, LabelRule, Labels, Resources, Shape};
+use crate::online::{BinKey, ClassKey, Labelled, Need, Policy, Simulator, Ticket};
+
+#[derive(Debug)]
+struct Zone(Labels);
+
+impl Labelled for Zone {
+    fn labels(&self) -> &Labels {
+        &self.0
+    }
+}
 
 /// One random pool and its history. What it does next depends only on the seed and the decisions.
 struct Trial {
@@ -16,6 +27,8 @@ struct Trial {
     resource_parts: u64,
     mixed_shapes: bool,
     class_demands: bool,
+    /// How many zones the bins are in, if items have rules.
+    zones: Option<u32>,
     live: Vec<(Ticket, u64, Option<Resources>)>,
 }
 
@@ -38,6 +51,7 @@ impl Trial {
             resource_parts: [4, 40][pick(2)],
             mixed_shapes: pick(2) == 0,
             class_demands: pick(3) == 0,
+            zones: [None, None, Some(2), Some(7)][pick(4)],
             live: Vec::new(),
             random,
         }
@@ -63,6 +77,19 @@ impl Trial {
         shape
     }
 
+    fn relabel(&mut self, bin: BinKey) {
+        if let Some(zones) = self.zones {
+            let zone = ("zone".to_owned(), self.random.random_range(0..zones).to_string());
+            self.pool.placer().set_labels(bin, Some(Arc::new(Zone(Labels::from([zone])))));
+        }
+    }
+
+    fn rule(&mut self) -> Option<LabelRule> {
+        let zone = self.random.random_range(0..self.zones?).to_string();
+        let rule = LabelRule { key: "zone".into(), values: vec![zone], negated: self.random.random() };
+        self.random.random_bool(0.8).then_some(rule)
+    }
+
     /// The order of the bin that took the item.
     fn arrive(&mut self) -> Option<u64> {
         let popular = self.random.random_range(0..=self.classes);
@@ -76,17 +103,32 @@ impl Trial {
         }
         let size = self.random.random_range(0..=self.size_max);
         let (resources, shape) = (self.resources(), self.shape());
-        let need = Need { class, size, resources: resources.as_ref(), expected_seconds: 0 };
+        let rule = self.rule();
+        let rules = Vec::from_iter(&rule);
+        // The twin has the same lanes, but tests the labels themselves.
+        let mut filter = self.pool.packing.filter(&rules, None);
+        let plain = Need { size, resources: resources.as_ref(), ..Need::of_copy(class) };
+        self.pool.chooser.note_search(&self.pool.packing, Need { filter: Some(&filter), ..plain });
+        filter.lane = filter.lane.filter(|_| !self.pool.settings.scanning);
+        let need = Need { filter: rule.as_ref().map(|_| &filter), ..plain };
         if !self.pool.settings.scanning && size % 3 == 0 {
             // A dry run, which the twin does not get, must change nothing.
             self.pool
                 .chooser
                 .choose(&self.pool.packing, Need { size: size.saturating_mul(2), ..need });
         }
-        let ticket = self.pool.place_or_open(need, Some(&shape))?;
-        self.live.push((ticket, size, resources));
-        let packing = &self.pool.packing;
-        Some(packing.bin(packing.copy(ticket.0).bin).order)
+        let ticket = self.pool.place_or_open(need, Some(&shape));
+        self.pool.placer().grant_lane();
+        if !self.pool.chooser.has_rule() {
+            self.pool.restart(self.pool.settings.scanning);
+        }
+        self.live.push((ticket?, size, resources));
+        let bin = self.pool.packing.copy(ticket?.0).bin;
+        assert!(LabelRule::all_met(&rule, self.pool.packing.labels(bin)));
+        if self.pool.packing.bin(bin).items == 1 {
+            self.relabel(bin);
+        }
+        Some(self.pool.packing.bin(bin).order)
     }
 
     fn depart(&mut self) {
@@ -106,7 +148,7 @@ impl Trial {
         let at = self.random.random_range(0..self.live.len());
         let (ticket, size, resources) = self.live[at];
         let class = self.pool.packing.copy(ticket.0).class;
-        let need = Need { class, size, resources: resources.as_ref(), expected_seconds: 0 };
+        let need = Need { size, resources: resources.as_ref(), ..Need::of_copy(class) };
         let largest = self.pool.settings.largest;
         match self.random.random_range(0..40) {
             0 => self.pool.restart(self.pool.settings.scanning),
@@ -114,6 +156,7 @@ impl Trial {
             8..24 => self.pool.placer().set_accepting(bin, true),
             24..28 => self.pool.placer().set_shape(bin, &largest),
             28 => self.pool.placer().set_class_demand(class, &Demand::ZERO),
+            29..31 => self.relabel(bin),
             _ if self.pool.packing.fits(bin, need) => {
                 self.live[at].0 = Ticket(self.pool.placer().add(bin, need).0);
                 self.pool.release(ticket, size, need.resources);

@@ -1,8 +1,9 @@
 //! The decisions about classes and their copies.
 
 use super::choice::Class;
-use super::eligibility::{Claim, Obstacle, obstacle, takes};
-use super::{fleet, warm};
+use super::eligibility::{Claim, Obstacle, obstacle};
+use super::terms::Terms;
+use super::{copies, fleet, refusal, warm};
 use crate::model::Demand;
 use crate::online::{BinKey, Chooser, ClassKey, Need};
 use crate::pool::state::limits::{Room, check_demand_fits};
@@ -85,12 +86,17 @@ pub fn put_copy(
     fleet::check_is_named(state, bin)?;
     let class = Class::named(state, chooser, name).key;
     let (exists, need) = (state.copies().stores(bin, class), Need::of_copy(class));
-    let why = match obstacle(state, bin, need, Claim::Import) {
+    let has_hold = state.copies().hold(bin, class) != Hold::None;
+    let why = Terms::of_copy(state, class).ask(|need| match obstacle(state, bin, need, Claim::Import) {
+        Some(rule @ Obstacle::Rule(_)) if !exists || (pinned && !has_hold) => {
+            Some(format!("is {}", refusal::phrase(state, rule, need)))
+        }
         _ if exists => None,
-        Some(Obstacle::Failed) => Some("has failed"),
+        Some(Obstacle::Failed) => Some("has failed".to_owned()),
+        _ if copies::has_reached_cap(state, class) => Some("would be one more than its copies_max".to_owned()),
         None if warm::drops_for(state, bin, need).is_empty() => None,
-        _ => Some("has no room beside its other copies"),
-    };
+        _ => Some("has no room beside its other copies".to_owned()),
+    });
     if let Some(why) = why {
         return Err(PoolError::Conflict(format!(
             "cannot declare {name:?}: bin {bin_name:?} {why}"
@@ -126,45 +132,8 @@ pub(super) fn set_hold(state: &State, bin: BinKey, class: ClassKey, hold: Hold) 
     Change::PutCopy { bin, class: state.classes()[class].name.clone(), hold, load_class, drops }
 }
 
-pub fn is_short(state: &State, class: ClassKey) -> bool {
-    state.copies().held_in(class).len() < state.classes()[class].copies_min()
-}
-
-/// The classes that have fewer copies than their `copies_min`, by name.
-pub fn short_classes(state: &State) -> Vec<ClassKey> {
-    let classes = state.classes().iter().take_while(|_| state.config().keep_copies_warm);
-    let mut short: Vec<_> = classes
-        .filter(|&(key, _)| is_short(state, key))
-        .map(|(key, class)| (&class.name, key))
-        .collect();
-    short.sort_unstable();
-    short.into_iter().map(|(_, key)| key).collect()
-}
-
-/// The next copy to hold or let go, for the class to have just its `copies_min`.
-pub fn next_hold(state: &State, class: ClassKey) -> Option<Change> {
-    if is_short(state, class) {
-        return Some(set_hold(state, host_for(state, class)?, class, Hold::Required));
-    }
-    let held = state.copies().held_in(class);
-    let required = held.iter().filter(|(_, hold)| *hold == Hold::Required).map(|&(bin, _)| bin);
-    let newest = required.max_by_key(|&bin| state.bins()[bin].added)?;
-    (held.len() > state.classes()[class].copies_min())
-        .then(|| set_hold(state, newest, class, Hold::None))
-}
-
-/// The best named bin for one more held copy: one that stores the class already, then the one with
-/// the fewest copies, so that required copies spread over the fleet.
-fn host_for(state: &State, class: ClassKey) -> Option<BinKey> {
-    let copies = state.copies();
-    let hosts = state.bins().iter().filter(|&(key, bin)| {
-        bin.bin_type.is_none()
-            && copies.hold(key, class) == Hold::None
-            && takes(state, key, Need::of_copy(class), Claim::Arrival)
-    });
-    let best = hosts.min_by_key(|&(key, bin)| {
-        let stored = state.packing().bin(key).slots_used as usize + copies.idle(key).len();
-        (!copies.stores(key, class), stored, bin.added)
-    });
-    best.map(|(key, _)| key)
+/// Whether a class lacks required copies.
+pub fn is_short(state: &State, name: &str) -> bool {
+    let class = state.classes().find(name).filter(|&class| state.classes()[class].copies_min() > 0);
+    class.is_some_and(|class| state.read().holds(class).missing() > 0)
 }

@@ -1,6 +1,7 @@
 //! Finding a bin for an item.
 
-use super::eligibility::can_open;
+use super::eligibility::{Claim, can_open, takes};
+use super::terms::{Terms, Unmet};
 use super::warm;
 use crate::online::{Chooser, ClassKey, Need, stable_hash};
 use crate::pool::state::{Route, State, Target, generated_name, unit_cost};
@@ -42,11 +43,30 @@ pub struct Choice {
     /// The name of that class, for an item with alternatives.
     pub chosen: Option<Name>,
     pub target: Target,
+    pub unmet: Unmet,
+}
+
+/// A bin that meets the requirements, and as many of the preferences as can be kept.
+#[inline]
+pub fn under(state: &State, chooser: &mut Chooser, terms: &Terms) -> Option<(Target, Unmet)> {
+    terms.search(chooser, |chooser, need| {
+        if need.is_at_cap() { beside_copy(state, need) } else { bin_for(state, chooser, need) }
+    })
+}
+
+/// For a class that may have no more copies: one in use before a spare one, then the most room.
+fn beside_copy(state: &State, need: Need) -> Option<Target> {
+    let hosts = state.packing().class(need.class).hosts();
+    let best = hosts.filter(|&bin| takes(state, bin, need, Claim::Arrival)).max_by_key(|&key| {
+        let bin = state.packing().bin(key);
+        (bin.items > 0, bin.room(), std::cmp::Reverse(state.bins()[key].added))
+    });
+    best.map(Target::Existing)
 }
 
 /// The policy's bin, unless a warm copy saves a load; else a bin to open.
 #[inline]
-pub fn bin_for(state: &State, chooser: &mut Chooser, need: Need) -> Option<Target> {
+fn bin_for(state: &State, chooser: &mut Chooser, need: Need) -> Option<Target> {
     if need.size > state.totals().supply().largest.capacity {
         return None;
     }
@@ -70,25 +90,25 @@ pub fn bin_for(state: &State, chooser: &mut Chooser, need: Need) -> Option<Targe
         .or_else(|| chooser.last_resort(state.packing(), need).map(Target::Existing))
 }
 
-/// Chooses among an item's classes: one that needs no new bin, then one that needs no load, then
-/// the first.
+/// Chooses among an item's classes: one that keeps its preferences, then one that needs no new bin,
+/// then one that needs no load, then the first.
 #[inline]
 pub fn for_item(state: &State, chooser: &mut Chooser, item: &Item, own: Class) -> Option<Choice> {
     let names = &item.extras().classes;
     if names.is_empty() {
-        let target = bin_for(state, chooser, item.need(own.key))?;
-        return Some(Choice { class: own, chosen: None, target });
+        let (target, unmet) = under(state, chooser, &Terms::of_arrival(state, item, own.key))?;
+        return Some(Choice { class: own, chosen: None, target, unmet });
     }
     let options = names.iter().filter_map(|name| {
         // The policy has seen the item under the first vacant key, and must not forget that.
         let vacant = || state.classes().second_vacant_key();
         let class =
             if *name == item.class { own } else { Class::named_or(state, chooser, name, vacant) };
-        let target = bin_for(state, chooser, item.need(class.key))?;
-        Some(Choice { class, chosen: Some(name.clone()), target })
+        let (target, unmet) = under(state, chooser, &Terms::of_arrival(state, item, class.key))?;
+        Some(Choice { class, chosen: Some(name.clone()), target, unmet })
     });
     let best = options.min_by_key(|option| {
-        (!option.target.is_in_use(state), option.target.lacks(state, option.class.key))
+        (option.unmet, !option.target.is_in_use(state), option.target.lacks(state, option.class.key))
     })?;
     match &best.chosen {
         Some(name) if *name != item.class => {
@@ -101,7 +121,8 @@ pub fn for_item(state: &State, chooser: &mut Chooser, item: &Item, own: Class) -
 /// A spare named bin, which is paid for already, or else the type with the cheapest capacity.
 fn bin_to_open(state: &State, need: Need) -> Option<Target> {
     let mut pick = warm::SparePick::default();
-    state.bins().spares().any(|bin| pick.consider(state, need, bin));
+    let held_in = state.copies().held_in(need.class);
+    state.bins().first_spare(need, held_in, |bin| pick.consider(state, need, bin));
     if let Some(spare) = pick.bin() {
         return Some(Target::Existing(spare));
     }

@@ -1,6 +1,7 @@
 //! The decisions about bins: add, change, remove, cordon and fail.
 
 use std::cmp::Reverse;
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use foldhash::HashSet;
@@ -12,7 +13,7 @@ use crate::pool::state::limits::{Room, check_contents_fit};
 use crate::pool::state::{Change, Checked, ItemKey, State};
 use crate::pool::types::error::check_bin_name;
 use crate::pool::types::format::Features;
-use crate::pool::types::{BinState, BinTags, DropCause, PoolError};
+use crate::pool::types::{BinState, BinTags, Draining, DropCause, LabelRule, LabelRules, Name, Plan, PoolError};
 
 const BINS_MAX: usize = 10_000_000;
 
@@ -94,7 +95,7 @@ pub fn remove_bin(state: &State, name: &str) -> Result<Option<Change>, PoolError
 pub fn cordon(state: &State, name: &str) -> Result<Option<Change>, PoolError> {
     let bin = state.bins().known(name)?;
     let is_active = state.bins()[bin].state == BinState::Active;
-    Ok(is_active.then_some(Change::SetBinState { bin, state: BinState::Cordoned }))
+    Ok(set_state(state, bin, BinState::Cordoned).filter(|_| is_active))
 }
 
 pub fn uncordon(state: &State, name: &str) -> Result<Option<Change>, PoolError> {
@@ -107,7 +108,38 @@ pub fn uncordon(state: &State, name: &str) -> Result<Option<Change>, PoolError> 
 }
 
 pub fn set_state(state: &State, bin: BinKey, new: BinState) -> Option<Change> {
-    (state.bins()[bin].state != new).then_some(Change::SetBinState { bin, state: new })
+    (state.bins()[bin].state != new).then_some(Change::SetBinState { bin, state: new, draining: None })
+}
+
+/// Begins or calls off the drain of a bin, if it is still cordoned.
+pub fn set_draining(state: &State, name: &str, draining: Option<Draining>) -> Option<Change> {
+    let bin = state.bins().find(name)?;
+    let record = &state.bins()[bin];
+    (record.state == BinState::Cordoned && record.draining != draining)
+        .then_some(Change::SetBinState { bin, state: BinState::Cordoned, draining })
+}
+
+/// The bins that a plan takes items out of.
+pub fn sources(plan: &Plan) -> BTreeSet<Name> {
+    plan.moves.iter().map(|planned| planned.from.clone()).collect()
+}
+
+/// The names of the bins that meet all the rules. This scans the bins.
+pub fn bins_meeting(state: &State, rules: &[LabelRule]) -> Result<Vec<Name>, PoolError> {
+    LabelRules::new(rules.to_vec(), Vec::new()).check().map_err(PoolError::Invalid)?;
+    let bins = state.bins().iter().filter(|(_, bin)| LabelRule::all_met(rules, &bin.tags.labels));
+    let names: Vec<_> = bins.map(|(_, bin)| bin.name.clone()).collect();
+    if names.is_empty() {
+        let rules: Vec<_> = rules.iter().map(LabelRule::to_string).collect();
+        return Err(PoolError::NotFound(format!("no bin has {}", rules.join(" and "))));
+    }
+    Ok(names)
+}
+
+/// The classes that are held in some bins.
+pub fn held_classes(state: &State, bins: &[BinKey]) -> BTreeSet<Name> {
+    let held = bins.iter().flat_map(|&bin| state.copies().held(bin));
+    held.map(|class| state.classes()[class].name.clone()).collect()
 }
 
 pub fn known_bins(state: &State, names: &[impl AsRef<str>]) -> Result<Vec<BinKey>, PoolError> {
@@ -129,7 +161,8 @@ pub fn end_moves_of(state: &State, failed: &HashSet<BinKey>) -> Vec<Change> {
 /// The items of failed bins in the order of placing them again: the highest value first, then the
 /// largest. This scans the items.
 pub fn items_to_rescue(state: &State, failed: &HashSet<BinKey>) -> Vec<ItemKey> {
-    let items = state.items().iter().filter(|&(key, _)| failed.contains(&state.locate(key).0));
+    let has_items = failed.iter().any(|&bin| state.packing().bin(bin).items > 0);
+    let items = state.items().iter().take_while(|_| has_items).filter(|&(key, _)| failed.contains(&state.locate(key).0));
     let mut items: Vec<_> = items
         .map(|(key, item)| (Reverse((item.extras().value, item.size)), &item.id, key))
         .collect();

@@ -2,6 +2,7 @@
 
 use super::choice::{self, Choice, Class};
 use super::eligibility::{Claim, Obstacle, can_open, obstacle, takes};
+use super::terms::{Terms, Unmet};
 use super::{refusal, warm, yielding};
 use crate::online::{Chooser, Need};
 use crate::pool::state::{Change, ItemKey, NameHash, State, Target, limits};
@@ -45,7 +46,7 @@ pub fn place(
     hash: NameHash,
     choice: Choice,
 ) -> Change {
-    let Choice { class, chosen, target } = choice;
+    let Choice { class, chosen, target, .. } = choice;
     let route = choice::route(state, chooser, target, item.need(class.key));
     let (class, at_ms) = (class.exists.then_some(class.key), state.clock().calendar_ms());
     Change::Place { item, hash, class, chosen, route, at_ms }
@@ -109,8 +110,9 @@ pub fn import(
 ) -> Result<Choice, Refusal> {
     check_name("bin name", name, NAME_BYTES_MAX).map_err(Refusal::invalid)?;
     let class = Class::named(state, chooser, &item.class);
-    let target = named_target(state, item.need(class.key), name, bin_type)?;
-    Ok(Choice { class, chosen: item.extras().classes.first().cloned(), target })
+    let terms = Terms::of_arrival(state, item, class.key);
+    let target = terms.ask(|need| named_target(state, need, name, bin_type))?;
+    Ok(Choice { class, chosen: item.extras().classes.first().cloned(), target, unmet: Unmet::NONE })
 }
 
 /// What a plan can give up for an item to be imported.
@@ -120,8 +122,9 @@ pub fn concession_to_import(
     item: &Item,
     name: &str,
 ) -> Option<Change> {
-    let need = item.need(Class::named(state, chooser, &item.class).key);
-    Some(yielding::in_bin(state, state.bins().find(name)?, need)?.change)
+    let terms = Terms::of_arrival(state, item, Class::named(state, chooser, &item.class).key);
+    let bin = state.bins().find(name).filter(|&bin| terms.ask(|need| state.packing().admits(bin, need)))?;
+    Some(yielding::in_bin(state, bin, terms.room())?.change)
 }
 
 fn named_target(state: &State, need: Need, name: &str, bin_type: &str) -> Result<Target, Refusal> {
@@ -132,13 +135,10 @@ fn named_target(state: &State, need: Need, name: &str, bin_type: &str) -> Result
         return match obstacle(state, bin, need, Claim::Import) {
             None => Ok(Target::Existing(bin)),
             Some(Obstacle::Failed) => Err(no_room("it has failed")),
-            Some(limit) => {
-                let limit = limit.name(state.config());
-                Err(Refusal {
-                    limit: Some(limit.into()),
-                    ..no_room(&format!("it is short of {limit}"))
-                })
-            }
+            Some(obstacle) => Err(Refusal {
+                limit: Some(obstacle.name(state.config(), need).into()),
+                ..no_room(&format!("it is {}", refusal::phrase(state, obstacle, need)))
+            }),
         };
     }
     let types = &state.config().bin_types;
@@ -152,7 +152,8 @@ fn named_target(state: &State, need: Need, name: &str, bin_type: &str) -> Result
         return Err(Refusal::new(RefusalReason::NotFound, message));
     }
     if !can_open(state, &types[index], need) {
-        return Err(no_room("its type is too small or is at its limit"));
+        let (why, limit) = refusal::of_type(state, &types[index], need);
+        return Err(Refusal { limit: Some(limit), ..no_room(&why) });
     }
     Ok(Target::New { name: name.into(), bin_type: index })
 }
@@ -185,10 +186,10 @@ pub fn resize(
         return Ok(Change::Resize { item, size, drops });
     }
     if allow_move {
-        let need = Need { size, ..record.need(class) };
-        let target =
-            choice::bin_for(state, chooser, need).ok_or_else(|| refusal::for_room(state, need))?;
-        let route = choice::route(state, chooser, target, need);
+        let terms = Terms::of_item(state, item).with_size(size);
+        let (target, _) = choice::under(state, chooser, &terms)
+            .ok_or_else(|| terms.ask(|need| refusal::for_room(state, need)))?;
+        let route = choice::route(state, chooser, target, terms.room());
         return Ok(Change::Move { item, size, route, cause: MoveCause::Resize });
     }
     let (id, bin) = (&record.id, &state.bins()[bin].name);
@@ -206,7 +207,7 @@ pub fn concession_to_resize(
 ) -> Option<Change> {
     let (record, (bin, class)) = (&state.items()[item], state.locate(item));
     let growth = Need { size: size.saturating_sub(record.size), ..Need::of_copy(class) };
-    let elsewhere = || yielding::anywhere(state, Need { size, ..record.need(class) });
+    let elsewhere = || Terms::of_item(state, item).with_size(size).ask(|need| yielding::anywhere(state, need));
     let found = yielding::in_bin(state, bin, growth).or_else(|| allow_move.then(elsewhere)?);
     Some(found?.change)
 }
@@ -214,15 +215,16 @@ pub fn concession_to_resize(
 /// The next step in saving an item of a failed bin: its move, or what a plan must give up first.
 /// Rather than be lost, it may enter a bin that the policy has closed or keeps for other sizes.
 pub fn rescue(state: &State, chooser: &mut Chooser, item: ItemKey) -> Option<Change> {
-    let need = state.items()[item].need(state.locate(item).1);
-    let reserved = || {
+    let terms = Terms::of_item(state, item);
+    let reserved = |need: Need| {
         let bins = state.bins().iter().take_while(|_| state.config().policy_reserves_bins());
         let with_room = bins.filter(|&(bin, _)| takes(state, bin, need, Claim::Move));
         with_room.min_by_key(|(_, record)| record.added).map(|(bin, _)| Target::Existing(bin))
     };
-    let Some(target) = choice::bin_for(state, chooser, need).or_else(reserved) else {
-        return Some(yielding::anywhere(state, need)?.change);
+    let Some(target) = choice::under(state, chooser, &terms).map(|(target, _)| target).or_else(|| terms.ask(reserved)) else {
+        return Some(terms.ask(|need| yielding::anywhere(state, need))?.change);
     };
+    let need = terms.room();
     let route = choice::route(state, chooser, target, need);
     Some(Change::Move { item, size: need.size, route, cause: MoveCause::BinFailed })
 }
@@ -240,10 +242,11 @@ pub fn explain(state: &State, chooser: &mut Chooser, mut item: Item) -> Explanat
     };
     let own = Class::named(state, chooser, &item.class);
     let choice = choice::for_item(state, chooser, &item, own);
-    let need = item.need(choice.as_ref().map_or(own, |choice| choice.class).key);
+    let terms = Terms::of_arrival(state, &item, choice.as_ref().map_or(own, |choice| choice.class).key);
+    let (need, unmet) = (terms.room(), choice.as_ref().map_or(Unmet::NONE, |choice| choice.unmet));
     let outcome = repeat.unwrap_or_else(|| {
         let Some(Choice { chosen, target, .. }) = choice else {
-            let refusal = refusal::for_room(state, need);
+            let refusal = terms.ask(|need| refusal::for_room(state, need));
             let bin = yielding::for_item(state, chooser, &item).ok_or(refusal)?.bin;
             let load_class = Target::Existing(bin).lacks(state, need.class);
             return Ok(Placement {
@@ -257,9 +260,12 @@ pub fn explain(state: &State, chooser: &mut Chooser, mut item: Item) -> Explanat
             .describe(state, load_class)
             .placement(chosen))
     });
-    let mut counts = refusal::census(state, need, usize::MAX);
-    let bins_with_room = counts.remove(&None).unwrap_or(0);
-    let named = (counts.into_iter())
-        .filter_map(|(obstacle, count)| Some((obstacle?.name(state.config()).to_owned(), count)));
-    Explanation { outcome, bins_with_room, bins_ruled_out: named.collect() }
+    terms.ask(|need| {
+        let mut counts = refusal::census(state, need);
+        let bins_with_room = counts.remove(&None).unwrap_or(0);
+        let named = (counts.into_iter())
+            .filter_map(|(obstacle, count)| Some((obstacle?.name(state.config(), need), count)));
+        let (bins_ruled_out, unmet_preferences) = (named.collect(), terms.given_way(unmet));
+        Explanation { outcome, bins_with_room, bins_ruled_out, unmet_preferences }
+    })
 }

@@ -6,7 +6,8 @@ use foldhash::{HashMap, HashSet};
 
 use super::choice;
 use super::eligibility::{Claim, Obstacle, can_open, obstacle};
-use crate::online::{BinKey, Chooser, Need};
+use super::terms::Terms;
+use crate::online::{BinKey, Chooser, ClassKey, Need};
 use crate::pool::state::{Change, ItemKey, State, Target, generated_name};
 use crate::pool::types::{
     DropCause, Hold, Mode, MoveCause, MoveState, Name, Plan, PlanKind, PlannedCopy, PlannedMove,
@@ -146,8 +147,18 @@ impl Walk {
         let Some(item) = unchanged_item(state, planned) else {
             return Verdict::Stale(DropCause::ItemChanged);
         };
-        let (source, class) = state.locate(item);
-        let need = state.items()[item].need(class);
+        let mut terms = Terms::of_item(state, item);
+        let class = terms.room().class;
+        let has_copy = |bin| state.packing().find_copy(bin, class).is_some();
+        if terms.is_at_cap() && !state.bins().find(&planned.to).is_some_and(has_copy) {
+            let departures = departures(run, &planned.class);
+            terms = terms.leaving(|bin| is_vacated(state, bin, class, &departures));
+        }
+        terms.ask(|need| self.judge_target(state, run, planned, item, need))
+    }
+
+    fn judge_target(&self, state: &State, run: &Run, planned: &PlannedMove, item: ItemKey, need: Need) -> Verdict {
+        let source = state.locate(item).0;
         let limit = state.config().reoptimize.moves_in_flight_per_bin;
         let is_busy = |bin: BinKey| run.confirm && state.moves().in_flight(bin) >= limit;
         if self.targets.contains(&planned.to) || is_busy(source) {
@@ -171,6 +182,25 @@ impl Walk {
             _ => stale,
         }
     }
+}
+
+/// How many items of a class the plan has yet to take out of each bin.
+fn departures<'a>(run: &'a Run, class: &Name) -> HashMap<&'a Name, u32> {
+    let mut counts = HashMap::default();
+    for (planned, progress) in run.plan.moves.iter().zip(&run.moves) {
+        if matches!(progress, MoveState::Pending | MoveState::InFlight) && planned.class == *class {
+            *counts.entry(&planned.from).or_default() += 1;
+        }
+    }
+    counts
+}
+
+/// Whether those departures end a copy, so that a new one may take its place under a cap.
+fn is_vacated(state: &State, bin: BinKey, class: ClassKey, departures: &HashMap<&Name, u32>) -> bool {
+    let leaving = departures.get(&state.bins()[bin].name).copied().unwrap_or(0);
+    state.packing().find_copy(bin, class).map(|copy| state.packing().copy(copy)).is_some_and(|copy| {
+        copy.items <= leaving && (!copy.pinned || state.read().is_uprooted(bin, class))
+    })
 }
 
 fn new_bin(state: &State, name: &Name, wanted: &Name, need: Need) -> Option<Target> {

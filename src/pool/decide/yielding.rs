@@ -9,6 +9,7 @@ use foldhash::HashMap;
 
 use super::choice::Class;
 use super::eligibility::{Claim, takes};
+use super::terms::Terms;
 use crate::online::{BinKey, Chooser, ClassKey, CopyKey, Need};
 use crate::pool::state::limits::Room;
 use crate::pool::state::{Change, ItemKey, State};
@@ -27,7 +28,10 @@ pub fn for_item(state: &State, chooser: &mut Chooser, item: &Item) -> Option<Con
     }
     std::iter::once(&item.class)
         .chain(item.extras().classes.iter().skip(1))
-        .find_map(|name| anywhere(state, item.need(Class::named(state, chooser, name).key)))
+        .find_map(|name| {
+            let class = Class::named(state, chooser, name).key;
+            Terms::of_arrival(state, item, class).ask(|need| anywhere(state, need))
+        })
 }
 
 /// A bin that has the room already comes first, since then no move in flight is called off.

@@ -99,8 +99,9 @@ fn change_of(state: &State, event: Event) -> Result<Change, PoolError> {
             validate::bin(state, &name, &shape, cost, &tags)?;
             Change::PutBin { name, shape, cost, tags }
         }
-        Event::BinStateChanged { name, state: new } => {
-            Change::SetBinState { bin: state.bins().known(&name)?, state: new }
+        Event::BinStateChanged { name, state: new, draining } => {
+            validate::draining(new, draining)?;
+            Change::SetBinState { bin: state.bins().known(&name)?, state: new, draining }
         }
         Event::BinRemoved { name } => {
             let bin = state.bins().known(&name)?;

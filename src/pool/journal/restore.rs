@@ -9,7 +9,7 @@ use super::{Damage, validate};
 use crate::online::{BinKey, ClassKey};
 use crate::pool::state::prefetch::{self, PREFETCHED_MAX};
 use crate::pool::state::{Checked, ItemKey, LoadedBin, Loader, Numbers, State, require};
-use crate::pool::types::{BinTags, CatalogueEntry, Item, Name, PoolConfig, PoolError, Run};
+use crate::pool::types::{CatalogueEntry, Item, Name, PoolConfig, PoolError, Run};
 
 /// A pool as far as it has been read.
 pub struct Restored {
@@ -145,7 +145,7 @@ impl Body {
                 entry.iter().try_for_each(|entry| validate::entry(loader.state(), name, entry))?;
                 keys.classes.insert(key, loader.add_class(name.into(), entry));
             }
-            Record::Bin(stored) => self.restore_bin(*stored, more.bin())?,
+            Record::Bin(stored) => self.restore_bin(*stored, more)?,
             Record::Item { id, class, bin, size, answer, extras } => {
                 let mut item = Item { extras: extras.map(Into::into), ..Item::new(id, "", size) };
                 more.item(&mut item);
@@ -170,7 +170,7 @@ impl Body {
         Ok(())
     }
 
-    fn restore_bin(&mut self, stored: format1::Bin, tags: BinTags) -> Checked {
+    fn restore_bin(&mut self, stored: format1::Bin, more: &mut Supplements) -> Checked {
         require(!self.keys.bins.contains_key(&stored.key), "a bin is listed twice")?;
         let idle = stored.idle.into_iter().map(|class| self.keys.class(class));
         let bin = LoadedBin {
@@ -178,7 +178,8 @@ impl Body {
             bin_type: stored.bin_type.map(Name::from),
             shape: stored.shape.into(),
             cost: stored.cost,
-            tags,
+            tags: more.bin(),
+            draining: more.draining.take(),
             added: stored.added,
             order: stored.order,
             group: stored.group,
@@ -188,6 +189,7 @@ impl Body {
             idle: idle.collect::<Result<_, _>>()?,
         };
         validate::bin(self.loader.state(), &bin.name, &bin.shape, bin.cost, &bin.tags)?;
+        validate::draining(bin.state, bin.draining)?;
         self.keys.bins.insert(stored.key, self.loader.add_bin(bin)?);
         Ok(())
     }

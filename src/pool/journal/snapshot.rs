@@ -72,6 +72,7 @@ fn bin(pool: Reader, key: u32, more: &mut Supplementer, chunk: &mut Vec<u8>) -> 
     if record.bin_type.is_none() {
         more.bin(&record.tags, chunk);
     }
+    more.draining(record.draining, chunk);
     encode(&Record::Bin(Box::new(stored)), chunk);
     Some(())
 }

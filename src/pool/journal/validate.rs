@@ -6,7 +6,7 @@
 use crate::model::Shape;
 use crate::pool::state::{Checked, State, limits, require};
 use crate::pool::types::error::{check_bin_name, check_class_name};
-use crate::pool::types::{BinTags, CatalogueEntry, Item, PoolError, Run};
+use crate::pool::types::{BinState, BinTags, CatalogueEntry, Draining, Item, PoolError, Run};
 
 /// Far above what a pool reaches, and far enough from the end of a `u64` to count on from.
 const SERIAL_MAX: u64 = 3 << 62;
@@ -32,6 +32,10 @@ pub fn bin(state: &State, name: &str, shape: &Shape, cost: u64, tags: &BinTags) 
     tags.check().map_err(PoolError::Invalid)?;
     state.config().check_bin(shape, cost).map_err(PoolError::Invalid)?;
     state.bins().find(name).map_or(Ok(()), |bin| limits::check_contents_fit(state, bin, shape))
+}
+
+pub fn draining(state: BinState, draining: Option<Draining>) -> Checked {
+    require(draining.is_none() || state == BinState::Cordoned, "a draining bin is not cordoned")
 }
 
 pub fn entry(state: &State, name: &str, entry: &CatalogueEntry) -> Checked {

@@ -50,8 +50,13 @@ pub(super) fn assess(pool: Reader, supply: &[BinType], stop: &Stop) -> Option<As
     let in_use = pool.bins.iter().filter(|&(key, _)| packing.bin(BinKey(key)).items > 0);
     let present =
         in_use.fold((0, 0), |(cost, bins), (_, bin)| (cost + u128::from(bin.cost), bins + 1));
-    // The solver saw items with alternatives as having no class, so its packing may be too good.
-    let relaxed = pool.items.iter().any(|(_, item)| !item.extras().classes.is_empty());
+    // The solver saw no rules, and items with alternatives as having no class. Its bound holds all
+    // the more, but its packing may be too good.
+    let mut entries = pool.classes.iter().filter_map(|(_, class)| class.entry.as_deref());
+    let relaxed = entries.any(|entry| entry.copies_max != 0 || !entry.rules.require.is_empty())
+        || pool.items.iter().map(|(_, item)| item.extras()).any(|extras| {
+            !(extras.classes.is_empty() && extras.rules().require.is_empty())
+        });
     let (cost, bins) =
         if relaxed { present } else { present.min((outcome.cost, outcome.solution.bins())) };
     let best = BestKnown {

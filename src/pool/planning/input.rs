@@ -3,6 +3,7 @@
 use foldhash::HashSet;
 
 use super::assessment::{self, Assessment};
+use super::drain;
 use super::layout::Mapped;
 use crate::model::BinType;
 use crate::offline::Stop;
@@ -25,8 +26,11 @@ pub struct PlanInput {
 }
 
 impl PlanInput {
-    /// Searches for a plan, or says why there is none.
+    /// Searches for a plan, or says why there is none. An unfinished drain comes first.
     pub fn plan(&self, stop: &Stop) -> Result<Plan, String> {
+        if let Some(plan) = drain::resume(self.view.read(), &self.cooling, stop) {
+            return Ok(plan);
+        }
         if let Some(found) = &self.ahead {
             return found.clone();
         }
@@ -59,29 +63,11 @@ impl DrainInput {
 
     /// Plans the drain. Cooldowns do not hold an item back from it; pins do.
     pub fn plan(&self, stop: &Stop) -> Drain {
-        let mut mapped = Mapped::new(self.view.read(), &HashSet::default());
-        let drained: Vec<u32> = (0..)
-            .zip(&mapped.bins)
-            .filter(|(_, key)| self.bins.contains(key))
-            .map(|(bin, _)| bin)
-            .collect();
-        drained.iter().for_each(|&bin| mapped.layout.bins[bin as usize].takes_items = false);
-        let moves = plan::drain(&mapped.layout, &drained, stop);
+        drain::plan(self.view.read(), &self.bins, &HashSet::default(), stop).0
+    }
 
-        let moved: HashSet<u32> = moves.moves.iter().map(|&(item, _)| item).collect();
-        let (pool, packing) = (self.view.read(), self.view.read().packing());
-        let stranded = (0..).zip(&mapped.items).filter_map(|(index, &key)| {
-            let item = &pool.items[key];
-            // An item on its way ends up in its move's target.
-            let bound_for =
-                pool.moves.reservations.get(&key).map_or(item.copy, |reservation| reservation.copy);
-            (self.bins.contains(&packing.copy(bound_for).bin) && !moved.contains(&index))
-                .then(|| item.id.clone())
-        });
-        let stranded = stranded.collect();
-        Drain {
-            plan: (!moves.moves.is_empty()).then(|| mapped.into_plan(&moves, PlanKind::Drain)),
-            stranded,
-        }
+    /// The pool as it was.
+    pub fn into_view(self) -> View {
+        self.view
     }
 }

@@ -6,6 +6,7 @@
 mod ahead;
 mod assessment;
 mod budget;
+mod drain;
 mod input;
 mod layout;
 mod proof;

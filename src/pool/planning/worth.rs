@@ -42,7 +42,7 @@ pub fn worth_now(state: &State, plan: &Plan) -> Option<Worth> {
                         Limit::Capacity | Limit::ClassSlots | Limit::Resource(_),
                     )) => shift.has_departures,
                     other => other.is_none(),
-                };
+                } && state.read().allows(target, item);
             if !is_open || shift.load + size > state.packing().bin(target).room().into() {
                 continue;
             }

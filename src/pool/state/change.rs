@@ -7,7 +7,7 @@ use super::{ItemKey, State};
 use crate::model::Shape;
 use crate::online::{BinKey, ClassKey, Opening};
 use crate::pool::types::{
-    Arrival, BinState, BinTags, CatalogueEntry, DropCause, Hold, Item, MoveCause, Name, Opened,
+    Arrival, BinState, BinTags, CatalogueEntry, Draining, DropCause, Hold, Item, MoveCause, Name, Opened,
     Plan, PoolConfig, ReleaseCause, Step,
 };
 
@@ -79,6 +79,7 @@ pub enum Change {
     SetBinState {
         bin: BinKey,
         state: BinState,
+        draining: Option<Draining>,
     },
     RemoveBin {
         bin: BinKey,

@@ -27,6 +27,15 @@ impl ClassRecord {
         self.entry.as_ref().map_or(0, |entry| entry.copies_min as usize)
     }
 
+    pub fn limits_copies(&self) -> bool {
+        self.entry.as_ref().is_some_and(|entry| entry.limits_copies())
+    }
+
+    /// Its entry, if that says where its items may go.
+    fn ruling_entry(&self) -> Option<&CatalogueEntry> {
+        self.entry.as_deref().filter(|entry| entry.copies_max != 0 || !entry.rules.is_empty())
+    }
+
     fn heap_bytes(&self) -> usize {
         self.name.heap_bytes()
             + self
@@ -42,6 +51,8 @@ pub struct Classes {
     by_name: NameIndex,
     last_serial: u64,
     catalogued: usize,
+    /// How many have a ruling entry.
+    ruling: usize,
     heap_bytes: usize,
 }
 
@@ -49,7 +60,8 @@ impl Default for Classes {
     fn default() -> Self {
         let mut table = Slab::default();
         table.insert(ClassRecord::default());
-        Self { table, by_name: NameIndex::default(), last_serial: 0, catalogued: 0, heap_bytes: 0 }
+        let by_name = NameIndex::default();
+        Self { table, by_name, last_serial: 0, catalogued: 0, ruling: 0, heap_bytes: 0 }
     }
 }
 
@@ -89,6 +101,16 @@ impl Classes {
     #[inline]
     pub fn of_item(&self, name: &str) -> Option<ClassKey> {
         if name.is_empty() { Some(ClassKey::NONE) } else { self.find(name) }
+    }
+
+    pub fn has_ruling_entries(&self) -> bool {
+        self.ruling > 0
+    }
+
+    /// The entry of a class that has label rules or a cap on its copies. The key may be vacant.
+    #[inline]
+    pub fn ruling_entry(&self, class: ClassKey) -> Option<&CatalogueEntry> {
+        self.has_ruling_entries().then(|| self.get(class)?.ruling_entry())?
     }
 
     /// The key that the next new class gets. The packing shows it without copies or a demand, so
@@ -131,7 +153,9 @@ impl Classes {
         self.heap_bytes -= record.heap_bytes();
         self.catalogued += usize::from(entry.is_some());
         self.catalogued -= usize::from(record.entry.is_some());
+        self.ruling -= usize::from(record.ruling_entry().is_some());
         record.entry = entry;
+        self.ruling += usize::from(record.ruling_entry().is_some());
         self.heap_bytes += record.heap_bytes();
     }
 
@@ -146,6 +170,8 @@ impl Classes {
         require(serials.len() == self.len(), "two classes have one serial")?;
         let catalogued = self.iter().filter(|(_, class)| class.entry.is_some()).count();
         require(catalogued == self.catalogued, "the catalogue is miscounted")?;
+        let ruling = self.iter().filter(|(_, class)| class.ruling_entry().is_some());
+        require(ruling.count() == self.ruling, "the classes with rules are miscounted")?;
         let heap_bytes: usize = self.iter().map(|(_, class)| class.heap_bytes()).sum();
         require(heap_bytes == self.heap_bytes, "the classes' memory is miscounted")
     }

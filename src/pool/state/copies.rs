@@ -22,6 +22,8 @@ pub struct Copies {
     /// By bin: its idle copies, the longest idle first. Like the next, it ends where it has to.
     idle: Vec<Vec<ClassKey>>,
     of_class: Vec<OfClass>,
+    /// By copy, while it is held: whether `copies_min` holds it, or else a pin.
+    is_required: Vec<bool>,
     idle_count: usize,
 }
 
@@ -52,8 +54,11 @@ impl Copies {
     }
 
     pub fn hold(&self, bin: BinKey, class: ClassKey) -> Hold {
-        let held = self.held_in(class).iter().find(|(host, _)| *host == bin);
-        held.map_or(Hold::None, |&(_, hold)| hold)
+        match self.packing.find_copy(bin, class).filter(|&copy| self.packing.copy(copy).pinned) {
+            None => Hold::None,
+            Some(copy) if self.is_required[copy.0 as usize] => Hold::Required,
+            Some(_) => Hold::Pinned,
+        }
     }
 
     #[inline]
@@ -116,12 +121,17 @@ impl Copies {
         hold: Hold,
         chooser: &mut Chooser,
     ) {
+        let was_held = self.hold(bin, class) != Hold::None;
         let held_in = &mut grown(&mut self.of_class, class.0).held_in;
-        held_in.retain(|&(host, _)| host != bin);
+        if was_held {
+            held_in.retain(|&(host, _)| host != bin);
+        }
         if hold != Hold::None {
             held_in.push((bin, hold));
             self.take_idle(bin, class);
-            return self.placer(chooser).pin(bin, class);
+            let copy = self.placer(chooser).pin(bin, class);
+            *grown(&mut self.is_required, copy.0) = hold == Hold::Required;
+            return;
         }
         let is_unlisted = match self.packing.find_copy(bin, class) {
             Some(copy) => self.placer(chooser).unpin(copy),
@@ -164,7 +174,7 @@ impl Copies {
             require(known, "a class lists an idle copy that its bin does not")?;
             let copies = &self.packing.class(class).copies;
             let pinned = || copies.iter().filter(|&&(copy, _)| self.packing.copy(copy).pinned);
-            let agree = pinned().all(|&(_, bin)| self.hold(bin, class) != Hold::None);
+            let agree = lists.held_in.iter().all(|&(bin, hold)| self.hold(bin, class) == hold);
             require(agree && pinned().count() == lists.held_in.len(), "a hold is not pinned")?;
         }
         require(idle.is_empty(), "a bin lists an idle copy that its class does not")

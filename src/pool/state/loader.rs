@@ -10,7 +10,7 @@ use super::{Checked, FirstAnswer, ItemKey, ItemRecord, Reservation, State, requi
 use crate::model::Shape;
 use crate::online::{BinKey, Chooser, ClassKey, CopyKey, Need};
 use crate::pool::types::{
-    BinState, BinTags, CatalogueEntry, Hold, Item, Name, PoolConfig, PoolError, Run, Step,
+    BinState, BinTags, CatalogueEntry, Draining, Hold, Item, Name, PoolConfig, PoolError, Run, Step,
 };
 
 /// How far a snapshot's count of items is believed before the items themselves have been read.
@@ -26,6 +26,7 @@ pub struct LoadedBin {
     pub order: u64,
     pub group: u32,
     pub state: BinState,
+    pub draining: Option<Draining>,
     pub closed: bool,
     pub emptying: bool,
     pub idle: Vec<ClassKey>,
@@ -76,6 +77,7 @@ impl Loader {
         self.writer().update_bin(key, |record, placer| {
             placer.set_order(key, bin.order, bin.group);
             (record.added, record.state, record.emptying) = (bin.added, bin.state, bin.emptying);
+            record.draining = bin.draining;
         });
         self.state.copies.load_idle(key, bin.idle);
         self.bins.push((key, bin.closed));
@@ -125,11 +127,11 @@ impl Loader {
 
     pub fn add_hold(&mut self, bin: BinKey, class: ClassKey, hold: Hold) -> Checked {
         require(class != ClassKey::NONE && hold != Hold::None, "a hold is empty")?;
-        let copies = &mut self.state.copies;
+        let copies = &self.state.copies;
         require(copies.packing().fits(bin, Need::of_copy(class)), "a copy does not fit its bin")?;
         require(!copies.idle(bin).contains(&class), "an idle copy is held")?;
         require(copies.idle_in(class).is_empty(), "a class's copies are listed twice")?;
-        copies.set_hold(bin, class, hold, &mut self.chooser);
+        self.writer().set_hold(bin, class, hold);
         Ok(())
     }
 

@@ -18,6 +18,7 @@ mod moves;
 mod popularity;
 pub mod prefetch;
 mod slab;
+mod standing;
 mod supply;
 mod timers;
 mod totals;
@@ -35,6 +36,7 @@ pub use items::{FirstAnswer, ItemKey, ItemRecord, Items};
 pub use loader::{LoadedBin, Loader};
 pub use moves::{Moves, Reservation};
 pub use popularity::Popularity;
+pub use standing::Holds;
 pub use timers::Timers;
 pub use totals::Totals;
 pub use view::{Reader, View};
@@ -158,6 +160,17 @@ impl State {
         }
     }
 
+    /// Gives a lane to the requirement that has earned one, and returns the bins that this changes.
+    pub fn grant_lane(&mut self, chooser: &mut Chooser) -> Vec<BinKey> {
+        let changed = self.copies.placer(chooser).grant_lane();
+        changed.iter().for_each(|&bin| self.bins.relist_spare(bin, self.copies.packing()));
+        changed
+    }
+
+    pub fn read(&self) -> Reader<'_> {
+        Reader::of(self)
+    }
+
     #[inline]
     fn stay(&self, item: &ItemRecord, (bin, class): (BinKey, ClassKey)) -> Stay {
         let (size, expected_seconds) = (item.size, item.extras().expected_seconds);
@@ -248,6 +261,7 @@ impl State {
             class_slots_used: self.packing().totals().slots_used,
             classes: self.classes.len() as u64,
             moves_in_flight: self.moves.reservations().len() as u64,
+            draining_bins: self.bins.draining(),
             cheap_bound_bins: bounds.cheap_bins,
             lower_bound_bins: bounds.bins,
             lower_bound_cost: bounds.cost,

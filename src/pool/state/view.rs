@@ -140,6 +140,7 @@ impl<'a> Reader<'a> {
             matches(&filter.bin, &self.bins[copy.bin.0].name)
                 && matches(&filter.class, &self.classes[copy.class.0].name)
                 && (!filter.moving || self.moves.reservations.contains_key(key))
+                && (!filter.stranded || self.is_stranded(*key))
         });
         wanted.map(move |(key, _)| (key, self.item(key)))
     }
@@ -233,6 +234,7 @@ impl<'a> Reader<'a> {
             state: record.state,
             closed: record.closed,
             emptying: record.emptying,
+            draining: record.draining.is_some() && bin.items > 0,
             items: bin.items,
             load: bin.load,
             slots_used: bin.slots_used,
@@ -247,6 +249,13 @@ impl<'a> Reader<'a> {
         let bins = present.chain(self.copies.idle_in(key).iter().copied());
         let mut copies: Vec<_> = bins.map(|bin| self.copy(bin, key)).collect();
         copies.sort_unstable_by(|one, other| one.bin.cmp(&other.bin));
-        ClassInfo { name: record.name.clone(), entry: record.entry.as_deref().cloned(), copies }
+        let holds = self.holds(key);
+        ClassInfo {
+            name: record.name.clone(),
+            entry: record.entry.as_deref().cloned(),
+            copies_missing: holds.missing() as u32,
+            unspread: holds.is_unspread(),
+            copies,
+        }
     }
 }

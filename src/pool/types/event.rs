@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{
-    BinState, BinTags, CatalogueEntry, Departure, Hold, Item, Name, Placement, Plan, PoolConfig,
+    BinState, BinTags, CatalogueEntry, Departure, Draining, Hold, Item, Name, Placement, Plan, PoolConfig,
 };
 use crate::model::Shape;
 
@@ -50,9 +50,9 @@ pub enum Event {
     /// A named bin was added or changed.
     #[non_exhaustive]
     BinPut { name: Name, shape: Box<Shape>, cost: u64, tags: Arc<BinTags> },
-    /// A bin was cordoned, failed or made active.
+    /// A bin was cordoned, failed or made active, or a drain of it began or was called off.
     #[non_exhaustive]
-    BinStateChanged { name: Name, state: BinState },
+    BinStateChanged { name: Name, state: BinState, draining: Option<Draining> },
     /// A named bin was removed, with its copies.
     #[non_exhaustive]
     BinRemoved { name: Name },

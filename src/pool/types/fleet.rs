@@ -4,6 +4,7 @@ use super::error::check_name;
 use super::labels::check_labels;
 use super::{LabelRules, Name, PlannedMove};
 use crate::model::{Demand, Labels, Shape};
+use crate::online::Labelled;
 
 const URL_BYTES_MAX: usize = 1024;
 
@@ -49,6 +50,12 @@ impl BinTags {
     }
 }
 
+impl Labelled for BinTags {
+    fn labels(&self) -> &Labels {
+        &self.labels
+    }
+}
+
 /// An address goes into headers as it is, and gets a path added, so it must be plain.
 fn check_url(url: &str) -> Result<(), String> {
     check_name("url", url, URL_BYTES_MAX)?;
@@ -83,6 +90,16 @@ pub enum BinState {
     Failed,
 }
 
+/// How a cordoned bin is being drained. A drain lasts until the bin is made active, or fails.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Draining {
+    /// Its items move once there is room for all of them.
+    Whole,
+    /// Its items move as there is room.
+    Partial,
+}
+
 /// What the catalogue says of a class.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
@@ -95,6 +112,13 @@ pub struct CatalogueEntry {
     pub copies_max: u32,
     /// Where its copies, and so its items, may go.
     pub rules: LabelRules,
+}
+
+impl CatalogueEntry {
+    /// Whether it says how many copies there must or may be, or where.
+    pub(in crate::pool) fn limits_copies(&self) -> bool {
+        self.copies_min != 0 || self.copies_max != 0 || !self.rules.require.is_empty()
+    }
 }
 
 /// What keeps a copy in its bin when it has no items.
@@ -117,6 +141,8 @@ pub struct Failover {
     pub moves: Vec<PlannedMove>,
     /// The ids of those that fitted nowhere, and were released.
     pub lost: Vec<Name>,
+    /// The classes that lost a held copy, and now have fewer than their `copies_min`.
+    pub short_classes: Vec<Name>,
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::{BinState, BinTags, CatalogueEntry, Hold, Item, Name, Placement, Refusal};
+use super::{BinState, BinTags, CatalogueEntry, Hold, Item, LabelRule, Name, Placement, Refusal};
 use crate::model::{Demand, Resources, Shape};
 
 /// An item and its place.
@@ -59,6 +59,8 @@ pub struct BinInfo {
     pub closed: bool,
     /// The running plan means to empty it.
     pub emptying: bool,
+    /// A drain has yet to move items out of it.
+    pub draining: bool,
     /// The items that it holds or expects.
     pub items: u32,
     /// The capacity taken by those, and by busy and held copies.
@@ -83,6 +85,10 @@ pub struct ClassInfo {
     pub name: Name,
     /// What the catalogue says of it.
     pub entry: Option<CatalogueEntry>,
+    /// How many required copies it lacks.
+    pub copies_missing: u32,
+    /// Its required copies should each have a failure domain of their own, and some share one.
+    pub unspread: bool,
     /// Its copies, by bin name.
     pub copies: Vec<CopyInfo>,
 }
@@ -97,6 +103,8 @@ pub struct ItemFilter {
     pub class: String,
     /// Only those whose move awaits confirmation.
     pub moving: bool,
+    /// Only those in a bin that their rules forbid.
+    pub stranded: bool,
 }
 
 /// Where an item would go, and what keeps it out of the other bins.
@@ -107,12 +115,15 @@ pub struct Explanation {
     pub outcome: Result<Placement, Refusal>,
     /// How many bins could take it.
     pub bins_with_room: u64,
-    /// How many bins each limit or state rules out.
+    /// How many bins each limit, state or required label rules out. A bin counts under the first.
     pub bins_ruled_out: BTreeMap<String, u64>,
+    /// The preferences that would give way.
+    pub unmet_preferences: Vec<LabelRule>,
 }
 
 impl From<Refusal> for Explanation {
     fn from(refusal: Refusal) -> Self {
-        Self { outcome: Err(refusal), bins_with_room: 0, bins_ruled_out: BTreeMap::new() }
+        let (bins_ruled_out, unmet_preferences) = Default::default();
+        Self { outcome: Err(refusal), bins_with_room: 0, bins_ruled_out, unmet_preferences }
     }
 }

@@ -55,7 +55,7 @@ impl Extras {
     #[inline]
     pub fn need(&self, class: ClassKey, size: u64) -> Need<'_> {
         let (resources, expected_seconds) = (self.resources.as_deref(), self.expected_seconds);
-        Need { class, size, resources, expected_seconds }
+        Need { class, size, resources, expected_seconds, filter: None }
     }
 }
 

@@ -1,12 +1,12 @@
 //! Rules about the labels of the bins that something may go to, and the limits on both.
 
-use std::fmt;
 use std::str::FromStr;
 
 use serde::{Deserialize, Serialize};
 
 use super::PoolError;
 use super::error::check_name;
+pub use crate::model::LabelRule;
 use crate::model::Labels;
 
 const LABELS_MAX: usize = 16;
@@ -15,25 +15,8 @@ const VALUE_BYTES_MAX: usize = 128;
 const RULES_MAX: usize = 8;
 const VALUES_MAX: usize = 16;
 
-/// A condition on one label of a bin, written `key=a,b` or `key!=a,b`.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct LabelRule {
-    /// The label's key.
-    pub key: String,
-    /// The label must have one of these values.
-    pub values: Vec<String>,
-    /// The label must have none of them instead. A bin without the label passes.
-    pub negated: bool,
-}
-
 impl LabelRule {
-    /// Whether a bin with these labels meets it.
-    pub fn is_met_by(&self, labels: &Labels) -> bool {
-        labels.get(&self.key).is_some_and(|value| self.values.contains(value)) != self.negated
-    }
-
-    fn check(&self) -> Result<(), String> {
+    pub(in crate::pool) fn check(&self) -> Result<(), String> {
         check_key(&self.key)?;
         match self.values.len() {
             1..=VALUES_MAX => {
@@ -62,20 +45,13 @@ impl FromStr for LabelRule {
     }
 }
 
-impl fmt::Display for LabelRule {
-    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
-        let sign = if self.negated { "!=" } else { "=" };
-        write!(formatter, "{}{sign}{}", self.key, self.values.join(","))
-    }
-}
-
 /// Where an item or a class may go.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct LabelRules {
     /// A bin must meet all of these.
     pub require: Vec<LabelRule>,
-    /// A bin that meets all of these comes first, but they never cause a refusal.
+    /// Each is kept, in this order, as long as some bin is left. They never cause a refusal.
     pub prefer: Vec<LabelRule>,
 }
 

@@ -16,7 +16,7 @@ pub(super) mod stats;
 pub use config::{Mode, PoolConfig, ReoptimizeConfig};
 pub use error::{PoolError, Refusal, RefusalReason};
 pub use event::{Arrival, DropCause, Event, MoveCause, Opened, ReleaseCause, Step};
-pub use fleet::{BinState, BinTags, CatalogueEntry, Failover, Hold, NamedBin};
+pub use fleet::{BinState, BinTags, CatalogueEntry, Draining, Failover, Hold, NamedBin};
 pub use format::Format;
 pub use info::{BinInfo, ClassInfo, CopyInfo, Explanation, ItemFilter, ItemInfo};
 pub use item::{Departure, Item, Placement, Resized};

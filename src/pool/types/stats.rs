@@ -28,6 +28,14 @@ pub struct Stats {
     pub classes: u64,
     /// Moves that await confirmation.
     pub moves_in_flight: u64,
+    /// Classes with fewer copies than their `copies_min`.
+    pub short_classes: u64,
+    /// Classes whose required copies share a failure domain.
+    pub unspread_classes: u64,
+    /// Items in a bin that their rules forbid, since labels or rules changed.
+    pub stranded_items: u64,
+    /// Bins that a drain has yet to move items out of.
+    pub draining_bins: u64,
     /// The lower bound on bins from the totals alone.
     pub cheap_bound_bins: u64,
     /// The best proved lower bound on bins.

@@ -165,7 +165,7 @@ impl<'a> From<&'a types::Event> for Event<'a> {
             Public::BinPut { ref name, ref shape, cost, .. } => {
                 Self::BinPut { name, shape: (&**shape).into(), cost }
             }
-            Public::BinStateChanged { ref name, state } => {
+            Public::BinStateChanged { ref name, state, .. } => {
                 Self::BinStateChanged { name, state: state.into() }
             }
             Public::BinRemoved { ref name } => Self::BinRemoved { name },
@@ -246,7 +246,7 @@ impl TryFrom<Event<'_>> for types::Event {
                 tags: Arc::default(),
             },
             Event::BinStateChanged { name, state } => {
-                Self::BinStateChanged { name: name.into(), state: state.into() }
+                Self::BinStateChanged { name: name.into(), state: state.into(), draining: None }
             }
             Event::BinRemoved { name } => Self::BinRemoved { name: name.into() },
             Event::ClassPut { name, entry } => {

@@ -50,6 +50,10 @@ pub enum Supplement<'a> {
     NameGaps(Vec<(u64, u64)>),
     /// A policy's own bytes. They add to no record, and recovery can do without them.
     Learned(&'a [u8]),
+    /// A cordoned bin is being drained.
+    Draining {
+        partial: bool,
+    },
 }
 
 /// The required rules and the preferred ones: each a key, values, and whether it is negated.

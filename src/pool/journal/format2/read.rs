@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{MARKER, Supplement, settings};
 use crate::pool::journal::encoding::take;
 use crate::pool::types::{
-    BinTags, CatalogueEntry, Event, Gain, Item, LabelRules, Plan, PlannedCopy, PoolConfig,
+    BinTags, CatalogueEntry, Draining, Event, Gain, Item, LabelRules, Plan, PlannedCopy, PoolConfig,
     PoolError, Run,
 };
 
@@ -15,6 +15,7 @@ pub struct Supplements {
     pub arrived_ms: u64,
     pub learned: Option<Vec<u8>>,
     pub name_gaps: Vec<(u64, u64)>,
+    pub draining: Option<Draining>,
     item: Option<(u32, LabelRules)>,
     bin: BinTags,
     class: (u32, LabelRules),
@@ -59,6 +60,9 @@ impl Supplements {
             }
             Supplement::NameGaps(gaps) => self.name_gaps = gaps,
             Supplement::Learned(bytes) => self.learned = Some(bytes.to_vec()),
+            Supplement::Draining { partial } => {
+                self.draining = Some(if partial { Draining::Partial } else { Draining::Whole });
+            }
         }
     }
 
@@ -70,6 +74,7 @@ impl Supplements {
                 self.item(item);
             }
             Event::BinPut { tags, .. } => *tags = Arc::new(self.bin()),
+            Event::BinStateChanged { draining, .. } => *draining = self.draining.take(),
             Event::ClassPut { entry, .. } => self.class(entry),
             Event::PlanStarted { plan, .. } => self.plan(plan),
             Event::Configured(config) => self.settings(Arc::make_mut(config))?,

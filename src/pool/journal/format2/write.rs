@@ -5,7 +5,7 @@ use crate::pool::journal::encoding::encode;
 use crate::pool::state::Numbers;
 use crate::pool::types::format::Features;
 use crate::pool::types::item::Extras;
-use crate::pool::types::{BinTags, CatalogueEntry, Event, Format, Gain, Plan, PoolConfig, Run};
+use crate::pool::types::{BinTags, CatalogueEntry, Draining, Event, Format, Gain, Plan, PoolConfig, Run};
 
 /// Serves one batch or one snapshot. In format 1 it writes nothing.
 pub struct Supplementer {
@@ -38,6 +38,7 @@ impl Supplementer {
         match event {
             Event::Placed { item, at_ms, .. } => self.item(item.extras.as_deref(), *at_ms, bytes),
             Event::BinPut { tags, .. } => self.bin(tags, bytes),
+            Event::BinStateChanged { draining, .. } => self.draining(*draining, bytes),
             Event::ClassPut { entry, .. } => self.class(entry, bytes),
             Event::PlanStarted { plan, .. } => self.plan(plan, bytes),
             Event::Configured(config) => self.settings(config, bytes),
@@ -60,6 +61,12 @@ impl Supplementer {
         if is_needed(tags) {
             let labels = tags.labels.iter().map(|(key, value)| (&**key, &**value)).collect();
             self.write(&Supplement::Bin { url: tags.url.as_deref(), labels }, bytes);
+        }
+    }
+
+    pub fn draining(&self, draining: Option<Draining>, bytes: &mut Vec<u8>) {
+        if let Some(how) = draining {
+            self.write(&Supplement::Draining { partial: how == Draining::Partial }, bytes);
         }
     }
 

@@ -4,10 +4,10 @@ use std::sync::Arc;
 
 use super::Writer;
 use crate::model::{BinType, Demand, Shape};
-use crate::online::{BinKey, ClassKey, Placer};
+use crate::online::{BinKey, ClassKey, Labelled, Placer};
 use crate::pool::state::limits::bins_with_types;
 use crate::pool::state::{BinRecord, State};
-use crate::pool::types::{BinState, BinTags, CatalogueEntry, Event, Hold, Name, PoolConfig};
+use crate::pool::types::{BinState, BinTags, CatalogueEntry, Draining, Event, Hold, Name, PoolConfig};
 
 impl Writer<'_> {
     pub fn insert_bin(
@@ -52,7 +52,11 @@ impl Writer<'_> {
     /// The one place where a bin's labels change.
     pub fn set_tags(&mut self, bin: BinKey, tags: &Arc<BinTags>) {
         if self.state.bins[bin].tags != *tags {
-            self.update_bin(bin, |record, _| record.tags = Arc::clone(tags));
+            let labels = (!tags.labels.is_empty()).then(|| Arc::clone(tags) as Arc<dyn Labelled>);
+            self.update_bin(bin, |record, placer| {
+                record.tags = Arc::clone(tags);
+                placer.set_labels(bin, labels);
+            });
         }
     }
 
@@ -63,23 +67,26 @@ impl Writer<'_> {
     }
 
     fn reshape_bin(&mut self, bin: BinKey, shape: &Shape, cost: u64) {
-        if (self.state.packing().bin(bin).shape(), self.state.bins[bin].cost) == (*shape, cost) {
+        let (old, largest) = (self.state.packing().bin(bin).shape(), self.state.totals.supply().largest);
+        if (old, self.state.bins[bin].cost) == (*shape, cost) {
             return;
         }
-        // The rule was built for the largest shape there was.
-        self.chooser.stop();
+        // The rule was built for the largest shape there was, and for the resources that bins limit.
+        if shape.capacity > largest.capacity || shape.slots() > largest.slots() || shape.resources != old.resources {
+            self.chooser.stop();
+        }
         self.update_bin(bin, |record, placer| {
             placer.set_shape(bin, shape);
             record.cost = cost;
         });
     }
 
-    pub(super) fn set_bin_state(&mut self, bin: BinKey, state: BinState) -> Event {
+    pub(super) fn set_bin_state(&mut self, bin: BinKey, state: BinState, draining: Option<Draining>) -> Event {
         if state == BinState::Failed {
             self.forget_copies_without_items(bin);
         }
-        self.update_bin(bin, |record, _| record.state = state);
-        Event::BinStateChanged { name: self.state.bins[bin].name.clone(), state }
+        self.update_bin(bin, |record, _| (record.state, record.draining) = (state, draining));
+        Event::BinStateChanged { name: self.state.bins[bin].name.clone(), state, draining }
     }
 
     pub fn put_class(&mut self, name: Name, entry: Option<Box<CatalogueEntry>>) -> Event {
@@ -109,11 +116,17 @@ impl Writer<'_> {
     ) -> Event {
         let (key, dropped) = (self.intern_class(&class), self.state.class_names(&drops));
         drops.into_iter().for_each(|idle| self.drop_idle(bin, idle));
-        self.state.copies.set_hold(bin, key, hold, self.chooser);
+        self.set_hold(bin, key, hold);
         if load_class && hold == Hold::None {
             self.state.moves.note_planned_copy();
         }
         Event::CopyPut { bin: self.state.bins[bin].name.clone(), class, hold, load_class, dropped }
+    }
+
+    pub fn set_hold(&mut self, bin: BinKey, class: ClassKey, hold: Hold) {
+        let State { bins, copies, .. } = self.state;
+        copies.set_hold(bin, class, hold, self.chooser);
+        bins.relist_spare(bin, copies.packing());
     }
 
     pub(super) fn remove_copy(&mut self, bin: BinKey, class: ClassKey) -> Event {
@@ -129,7 +142,7 @@ impl Writer<'_> {
 
     /// Removes a copy's hold, and the copy too unless it has items.
     fn forget_copy(&mut self, bin: BinKey, class: ClassKey) {
-        self.state.copies.set_hold(bin, class, Hold::None, self.chooser);
+        self.set_hold(bin, class, Hold::None);
         self.drop_idle(bin, class);
     }
 

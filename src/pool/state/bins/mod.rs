@@ -1,22 +1,24 @@
 //! The table of bins, with the sums and sets that follow from it: in use, spare and accepting.
 
 mod names;
+mod spares;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::ops::Index;
 use std::sync::{Arc, LazyLock};
 
 use foldhash::HashMap;
 
 pub use self::names::{Numbers, generated_name};
+use self::spares::Spares;
 use super::index::{NameIndex, Named};
 use super::slab::Slab;
 use super::totals::shift;
 use super::{Checked, require};
 use crate::model::Shape;
-use crate::online::{Bin, BinKey, Packing, Placer, stable_hash};
+use crate::online::{Bin, BinKey, Need, Packing, Placer, stable_hash};
 use crate::pool::types::error::check_bin_name;
-use crate::pool::types::{BinState, BinTags, Name, PoolConfig, PoolError};
+use crate::pool::types::{BinState, BinTags, Draining, Hold, Name, PoolConfig, PoolError};
 
 /// Shared by all bins that have no tags.
 static NO_TAGS: LazyLock<Arc<BinTags>> = LazyLock::new(Arc::default);
@@ -33,6 +35,8 @@ pub struct BinRecord {
     /// When it was added, which orders spare bins that are alike.
     pub added: u64,
     pub state: BinState,
+    /// Only while it is cordoned.
+    pub draining: Option<Draining>,
     /// Closed by a bounded-space policy, until it empties.
     pub closed: bool,
     /// The running plan means to empty it.
@@ -52,15 +56,7 @@ impl BinRecord {
     pub fn takes_items(&self) -> bool {
         self.state == BinState::Active && !self.emptying && !self.closed
     }
-
-    fn spare_rank(&self, key: BinKey, bin: &Bin) -> Option<SpareRank> {
-        let is_spare = !self.in_use && self.bin_type.is_none() && self.takes_items();
-        is_spare.then(|| (unit_cost(self.cost, bin.capacity), self.added, key))
-    }
 }
-
-/// The cost of a unit of capacity, then the order of adding.
-type SpareRank = (u64, u64, BinKey);
 
 /// The cost of a unit of capacity, as the bits of a positive float, which sort as it does.
 pub fn unit_cost(cost: u64, capacity: u64) -> u64 {
@@ -81,8 +77,7 @@ pub struct InUse {
 #[derive(Default, PartialEq)]
 struct Lists {
     in_use: InUse,
-    /// Named bins that are empty and take items, the best to open first.
-    spares: BTreeSet<SpareRank>,
+    draining: u64,
     /// How many named bins of each shape and cost have not failed.
     named: BTreeMap<(Shape, u64), u64>,
     /// How many bins of each type exist.
@@ -92,17 +87,15 @@ struct Lists {
 
 impl Lists {
     /// Enters a bin, or strikes it out as it was entered.
-    fn count(&mut self, key: BinKey, record: &BinRecord, bin: &Bin, add: bool) {
+    fn count(&mut self, record: &BinRecord, bin: &Bin, add: bool) {
         shift(&mut self.tags_bytes, record.tags.heap_bytes() as u64, add);
         if record.in_use {
             let slots = if bin.slots == u32::MAX { 0 } else { bin.slots.into() };
+            shift(&mut self.draining, record.draining.is_some().into(), add);
             shift(&mut self.in_use.count, 1, add);
             shift(&mut self.in_use.cost, record.cost.into(), add);
             shift(&mut self.in_use.capacity, bin.capacity.into(), add);
             shift(&mut self.in_use.slots, slots, add);
-        }
-        if let Some(rank) = record.spare_rank(key, bin) {
-            let _ = if add { self.spares.insert(rank) } else { self.spares.remove(&rank) };
         }
         let is_gone_after_step = |count: &mut u64| {
             shift(count, 1, add);
@@ -133,6 +126,7 @@ pub struct Bins {
     table: Slab<BinRecord>,
     by_name: NameIndex,
     lists: Lists,
+    spares: Spares,
     next: Serials,
     /// A bounded-space policy opens another bin in place of one that stops taking items, so letting
     /// that one back would pass its limit: it is closed instead.
@@ -151,9 +145,9 @@ impl Index<BinKey> for Bins {
 
 impl Bins {
     pub(super) fn new(config: &PoolConfig) -> Self {
-        let (table, by_name, lists, closes_paused_bins, offers_spares) = Default::default();
+        let (table, by_name, lists, spares, closes_paused_bins, offers_spares) = Default::default();
         let next = Serials { names: Numbers::default(), order: 1 };
-        let mut bins = Self { table, by_name, lists, next, closes_paused_bins, offers_spares };
+        let mut bins = Self { table, by_name, lists, spares, next, closes_paused_bins, offers_spares };
         bins.configure(config);
         bins
     }
@@ -164,6 +158,10 @@ impl Bins {
 
     pub fn iter(&self) -> impl Iterator<Item = (BinKey, &BinRecord)> {
         self.table.iter().map(|(key, record)| (BinKey(key), record))
+    }
+
+    pub fn get(&self, bin: BinKey) -> Option<&BinRecord> {
+        self.table.get(bin.0)
     }
 
     pub fn find(&self, name: &str) -> Option<BinKey> {
@@ -179,9 +177,20 @@ impl Bins {
         self.lists.in_use
     }
 
-    /// Named bins that are empty and take items, the best to open first.
-    pub fn spares(&self) -> impl Iterator<Item = BinKey> {
-        self.lists.spares.iter().map(|&(.., bin)| bin)
+    /// The best to open of the empty named bins that `accept` takes. It is not asked about most of
+    /// those that lack the capacity or a class slot for the item, or break its rules.
+    pub fn first_spare(
+        &self,
+        need: Need,
+        held_in: &[(BinKey, Hold)],
+        accept: impl FnMut(BinKey) -> bool,
+    ) -> Option<BinKey> {
+        self.spares.first(need, held_in.iter().map(|&(bin, _)| bin), accept)
+    }
+
+    /// How many bins a drain has yet to move items out of.
+    pub fn draining(&self) -> u64 {
+        self.lists.draining
     }
 
     /// Each shape and cost of the named bins that have not failed, with its count.
@@ -241,12 +250,14 @@ impl Bins {
         let (closed, emptying, in_use) = (false, false, false);
         let tags = Arc::clone(&NO_TAGS);
         let record =
-            BinRecord { name, bin_type, cost, tags, added, state, closed, emptying, in_use };
+            BinRecord { name, bin_type, cost, tags, added, state, draining: None, closed, emptying, in_use };
         let key = BinKey(self.table.insert(record));
         self.by_name.insert(hash, key.0);
         placer.set_shape(key, shape);
         placer.set_name(key, stable_hash(&self[key].name));
-        self.lists.count(key, &self.table[key.0], placer.packing().bin(key), true);
+        placer.set_labels(key, None);
+        self.lists.count(&self.table[key.0], placer.packing().bin(key), true);
+        self.relist_spare(key, placer.packing());
         placer.set_accepting(key, self.accepts(key));
         key
     }
@@ -254,9 +265,18 @@ impl Bins {
     /// Removes a bin that holds nothing.
     pub(super) fn remove(&mut self, key: BinKey, placer: &mut Placer) {
         let record = self.table.remove(key.0);
-        self.lists.count(key, &record, placer.packing().bin(key), false);
+        self.lists.count(&record, placer.packing().bin(key), false);
         self.by_name.remove(self.by_name.hash(&record.name), key.0);
+        self.spares.remove(key);
         placer.set_accepting(key, false);
+        placer.set_labels(key, None);
+    }
+
+    /// A bin's held copies or its lanes have changed. The key may be vacant.
+    pub(super) fn relist_spare(&mut self, key: BinKey, packing: &Packing) {
+        if let Some(record) = self.table.get(key.0) {
+            self.spares.relist(key, record, packing.bin(key));
+        }
     }
 
     /// Changes a bin's record or shape, and keeps the sums and sets right. A bin that has got its
@@ -268,12 +288,13 @@ impl Bins {
         change: impl FnOnce(&mut BinRecord, &mut Placer),
     ) {
         let record = &mut self.table[key.0];
-        self.lists.count(key, record, placer.packing().bin(key), false);
+        self.lists.count(record, placer.packing().bin(key), false);
         change(record, placer);
         record.in_use = placer.packing().bin(key).items > 0;
         let is_paused = self.closes_paused_bins && !record.takes_items();
         record.closed = record.in_use && (record.closed || is_paused);
-        self.lists.count(key, record, placer.packing().bin(key), true);
+        self.lists.count(record, placer.packing().bin(key), true);
+        self.spares.relist(key, record, placer.packing().bin(key));
         placer.set_accepting(key, self.accepts(key));
     }
 
@@ -293,7 +314,9 @@ impl Bins {
             require(record.in_use == (bin.items > 0), "a bin is wrongly counted as in use")?;
             let accepts = self.accepts(key);
             require(bin.accepting == accepts, "the policy is wrong about which bins accept")?;
-            lists.count(key, record, bin, true);
+            require(self.spares.is_current(key, record, bin), "the spare bins are wrongly listed")?;
+            require(*packing.labels(key) == record.tags.labels, "the packing has a bin's old labels")?;
+            lists.count(record, bin, true);
         }
         require(lists == self.lists, "the sums of the bins are not those of their records")
     }

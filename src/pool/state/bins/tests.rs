@@ -8,6 +8,15 @@ fn under(policy: Policy) -> Bins {
     Bins::new(&PoolConfig { policy, ..PoolConfig::default() })
 }
 
+fn spares(bins: &Bins) -> Vec<BinKey> {
+    let mut asked = Vec::new();
+    bins.first_spare(ITEM, &[], |bin| {
+        asked.push(bin);
+        false
+    });
+    asked
+}
+
 #[test]
 fn a_named_bin_is_spare_while_it_is_empty_and_active() {
     let (mut packing, mut chooser) = (Packing::default(), Chooser::default());
@@ -15,7 +24,7 @@ fn a_named_bin_is_spare_while_it_is_empty_and_active() {
         (&mut Placer::new(&mut packing, &mut chooser), under(Policy::FirstFit));
     let dear = bins.insert("dear".into(), None, &SHAPE, 7, placer);
     let cheap = bins.insert("cheap".into(), None, &SHAPE, 3, placer);
-    assert_eq!(Vec::from_iter(bins.spares()), [cheap, dear]);
+    assert_eq!(spares(&bins), [cheap, dear]);
 
     placer.add(cheap, ITEM);
     assert!(bins.check(placer.packing()).is_err());
@@ -23,7 +32,7 @@ fn a_named_bin_is_spare_while_it_is_empty_and_active() {
     bins.update(dear, placer, |record, _| record.state = BinState::Failed);
     assert_eq!(bins.in_use(), InUse { count: 1, cost: 3, capacity: 10, slots: 2 });
     assert_eq!(
-        (bins.spares().count(), Vec::from_iter(bins.named_kinds())),
+        (spares(&bins).len(), Vec::from_iter(bins.named_kinds())),
         (0, vec![(SHAPE, 3, 1)])
     );
     bins.check(placer.packing()).unwrap();
