@@ -6,7 +6,7 @@ use clap::{Args, Subcommand};
 
 use super::UsageError;
 use crate::pool::PoolConfig;
-use crate::workload::{Event, WorkloadError, WorstCase, Zipf};
+use crate::workload::{Event, Service, Visit, WorkloadError, WorstCase, Zipf};
 
 #[derive(Args)]
 pub(super) struct Arguments {
@@ -16,6 +16,8 @@ pub(super) struct Arguments {
 
 #[derive(Subcommand)]
 enum Workload {
+    /// Whole days of a service, with the time at which each item comes and goes
+    Days(DaysArguments),
     /// Video-on-demand viewers, with titles as popular as Zipf's law says
     Zipf(ZipfArguments),
     /// Arrivals on which first-fit uses up to 8/3 of the fewest bins
@@ -30,6 +32,22 @@ enum Workload {
         #[arg(long, value_name = "N", default_value_t = PoolConfig::default().open_bins_max)]
         open_bins: u32,
     },
+}
+
+#[derive(Args)]
+struct DaysArguments {
+    /// The kind of traffic
+    #[arg(value_enum, default_value = "films")]
+    service: Service,
+    /// For how long items arrive
+    #[arg(long, value_name = "N", default_value_t = 5.0, allow_negative_numbers = true)]
+    days: f64,
+    /// Multiplies the classes and the items; 1 needs some fifty bins at the peak
+    #[arg(long, value_name = "FACTOR", default_value_t = 1.0, allow_negative_numbers = true)]
+    scale: f64,
+    /// The same seed gives the same trace
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    seed: u64,
 }
 
 #[derive(Args)]
@@ -73,6 +91,7 @@ struct WorstCaseArguments {
 pub(super) fn run(arguments: Arguments) -> anyhow::Result<()> {
     let usage = |error: WorkloadError| UsageError(error.to_string());
     let case = match arguments.workload {
+        Workload::Days(days) => return write_days(&days),
         Workload::Zipf(zipf) => {
             let has_departures = !zipf.no_departures;
             let workload = Zipf {
@@ -102,6 +121,25 @@ pub(super) fn run(arguments: Arguments) -> anyhow::Result<()> {
         case.optimum()
     );
     write_trace(case.events(), "class", false)
+}
+
+fn write_days(arguments: &DaysArguments) -> anyhow::Result<()> {
+    let &DaysArguments { service, days, scale, seed } = arguments;
+    if !(0.001..=1000.0).contains(&scale) {
+        return Err(UsageError(format!("--scale is {scale}; it must be from 0.001 to 1000")).into());
+    }
+    let mut workload = service.days(scale);
+    (workload.days, workload.seed) = (days, seed);
+    let visits = workload.visits().map_err(|error| UsageError(error.to_string()))?;
+    let shape = service.shape();
+    eprintln!("Pack this with --capacity {} --classes {}.", shape.capacity, shape.slots());
+    let mut output = BufWriter::with_capacity(1 << 16, std::io::stdout().lock());
+    writeln!(output, "id,class,size,start,end")?;
+    for (id, visit) in visits.enumerate() {
+        let Visit { class, size, start, end } = visit;
+        writeln!(output, "item-{id},class-{class},{size},{start},{end}")?;
+    }
+    Ok(output.flush()?)
 }
 
 /// A trace without departures has no `op` column, so that it is an instance as well.

@@ -1,5 +1,5 @@
-//! Generated traffic: the video-on-demand workload and the worst cases of E. C. Xavier's thesis
-//! (University of Campinas, 2006, chapter 6).
+//! Generated traffic: whole days of several kinds of service, and the video-on-demand workload and
+//! the worst cases of E. C. Xavier's thesis (University of Campinas, 2006, chapter 6).
 //!
 //! ```
 //! use packd::workload::{Event, Zipf};
@@ -11,9 +11,14 @@
 //! # Ok::<(), packd::workload::WorkloadError>(())
 //! ```
 
+mod days;
+mod popularity;
+mod services;
 mod worst_case;
 mod zipf;
 
+pub use days::{Days, Visit, Visits};
+pub use services::Service;
 pub use worst_case::WorstCase;
 pub use zipf::{Zipf, ZipfEvents};
 
@@ -43,4 +48,10 @@ pub struct WorkloadError(String);
 
 fn require(holds: bool, message: impl FnOnce() -> String) -> Result<(), WorkloadError> {
     if holds { Ok(()) } else { Err(WorkloadError(message())) }
+}
+
+fn require_sizes(sizes: &[u64]) -> Result<(), WorkloadError> {
+    require(!sizes.is_empty() && !sizes.contains(&0), || {
+        format!("the sizes are {sizes:?}; give one or more, each at least 1")
+    })
 }

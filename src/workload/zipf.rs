@@ -2,13 +2,12 @@
 
 use std::f64::consts::TAU;
 
-use rand::seq::SliceRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
+use super::popularity::Popularity;
 use super::{Event, WorkloadError, require};
 
-const TITLES_MAX: u32 = 100_000_000;
 /// A drifting workload's arrival rate swings by this share of its mean.
 const SWING: f64 = 1.0 / 3.0;
 /// The period of the swing, in mean stays.
@@ -60,18 +59,11 @@ impl Zipf {
     pub fn events(&self) -> Result<ZipfEvents, WorkloadError> {
         self.check()?;
         let mut random = ChaCha8Rng::seed_from_u64(self.seed);
-        let mut chart: Vec<u32> = (0..self.titles).collect();
-        chart.shuffle(&mut random);
-        let weights = (1..=self.titles).map(|place| f64::from(place).powf(-self.exponent));
-        let cumulative = weights.scan(0.0, |sum, weight| {
-            *sum += weight;
-            Some(*sum)
-        });
+        let popularity = Popularity::new(self.titles, self.exponent, &mut random)?;
         Ok(ZipfEvents {
             settings: self.clone(),
             random,
-            chart,
-            cumulative_weights: cumulative.collect(),
+            popularity,
             live: Vec::new(),
             arrived: 0,
             now_stays: 0.0,
@@ -79,15 +71,7 @@ impl Zipf {
     }
 
     fn check(&self) -> Result<(), WorkloadError> {
-        require((1..=TITLES_MAX).contains(&self.titles), || {
-            format!("the number of titles is {}; it must be from 1 to {TITLES_MAX}", self.titles)
-        })?;
-        require(self.exponent.is_finite() && self.exponent >= 0.0, || {
-            format!("the exponent is {}; it must be a number, 0 or more", self.exponent)
-        })?;
-        require(!self.sizes.is_empty() && !self.sizes.contains(&0), || {
-            format!("the sizes are {:?}; give one or more, each at least 1", self.sizes)
-        })?;
+        super::require_sizes(&self.sizes)?;
         require(self.live_items != Some(0), || {
             "the number of live items must be at least 1".into()
         })?;
@@ -102,9 +86,7 @@ impl Zipf {
 pub struct ZipfEvents {
     settings: Zipf,
     random: ChaCha8Rng,
-    /// The titles, most popular first.
-    chart: Vec<u32>,
-    cumulative_weights: Vec<f64>,
+    popularity: Popularity,
     live: Vec<u64>,
     arrived: u64,
     now_stays: f64,
@@ -125,23 +107,20 @@ impl ZipfEvents {
     }
 
     fn premiere_if_due(&mut self, live_items: u64) {
-        let titles = self.chart.len();
+        let titles = self.settings.titles as usize;
         // A premiere shifts most of the chart, so a huge catalogue gets them less often.
         let interval = (live_items / PREMIERES_PER_STAY).max(titles as u64 / 64).max(1);
         if self.arrived.is_multiple_of(interval) {
             let from = self.random.random_range(titles / 2..titles);
-            let to = self.random.random_range(0..CHART_TOP).min(from);
-            self.chart[to..=from].rotate_right(1);
+            self.popularity.promote(from, self.random.random_range(0..CHART_TOP));
         }
     }
 
     fn arrival(&mut self) -> Event {
-        let last = self.chart.len() - 1;
-        let drawn = self.random.random::<f64>() * self.cumulative_weights[last];
-        let place = self.cumulative_weights[..last].partition_point(|&sum| sum <= drawn);
+        let class = self.popularity.draw(&mut self.random);
         let size = self.settings.sizes[self.random.random_range(0..self.settings.sizes.len())];
         self.arrived += 1;
-        Event::Place { id: self.arrived - 1, class: self.chart[place], size }
+        Event::Place { id: self.arrived - 1, class, size }
     }
 }
 
