@@ -120,11 +120,13 @@ impl<R: Room> Fit<R> {
         if size_with_copy > self.size_max || (demand.is_some() && !self.has_class_demands) {
             self.widen(packing, size_with_copy, demand.is_some());
         }
-        let mut beside = self.query(need.size, R::asked(need.size, [need.resources, None]).meeting(need));
+        let mut beside =
+            self.query(need.size, R::asked(need.size, [need.resources, None]).meeting(need));
         beside.score_min = beside.score_min.max(room_min);
         let mut anew = beside;
         if let Some(demand) = demand {
-            anew.room = R::asked(size_with_copy, [need.resources, Some(&demand.resources)]).meeting(need);
+            anew.room =
+                R::asked(size_with_copy, [need.resources, Some(&demand.resources)]).meeting(need);
         }
         let listing = |bin: BinKey| self.listings[bin.0 as usize];
         let bins = if need.class == ClassKey::NONE {

@@ -24,6 +24,8 @@ mod simulator;
 mod tests;
 
 pub(crate) use crate::forest::grown;
+#[doc(hidden)]
+pub use adaptive::{Mix, WeightTable};
 pub(crate) use chooser::Chooser;
 pub(crate) use hash::{mix, stable_hash};
 pub(crate) use lanes::{Filter, Labelled, LaneSet};

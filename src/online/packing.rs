@@ -39,7 +39,6 @@ pub(crate) struct Need<'a> {
     pub size: u64,
     pub resources: Option<&'a Resources>,
     /// How long the item says that it will stay; 0 if it does not say.
-    #[allow(dead_code)]
     pub expected_seconds: u32,
     /// Its rules about labels and copies, if it has any.
     pub filter: Option<&'a Filter<'a>>,
@@ -347,7 +346,9 @@ impl Packing {
     pub(super) fn fits_beside_copy(&self, key: BinKey, need: Need) -> bool {
         let bin = self.bin(key);
         let passed = |own: &BinResources| own.first_passed([need.resources, None]);
-        need.size <= bin.room() && bin.resources.as_deref().and_then(passed).is_none() && self.admits(key, need)
+        need.size <= bin.room()
+            && bin.resources.as_deref().and_then(passed).is_none()
+            && self.admits(key, need)
     }
 }
 

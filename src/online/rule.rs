@@ -1,5 +1,6 @@
 //! What a policy must answer, and what it is told.
 
+use super::adaptive::Weighing;
 use super::index::Rank;
 use super::{Bin, BinKey, ClassKey, CopyKey, Need, Packing, Policy};
 use crate::model::Shape;
@@ -146,6 +147,11 @@ pub(crate) trait Rule: Send {
 
     /// How many bins it expects to be needed soon.
     fn forecast_bins(&self) -> Option<f64> {
+        None
+    }
+
+    /// Its weights, for the program that fits them.
+    fn weighing(&mut self) -> Option<&mut Weighing> {
         None
     }
 }

@@ -1,6 +1,9 @@
 //! The least of a pool that runs a policy: no names, no events, no journal.
 
-use super::{BinKey, Chooser, ClassKey, CopyKey, Need, Packing, Placer, Policy, RuleSettings};
+use super::{
+    BinKey, Chooser, ClassKey, CopyKey, Mix, Need, Packing, Placer, Policy, RuleSettings, Stay,
+    WeightTable, grown,
+};
 use crate::model::{Demand, Resources, Shape};
 
 /// Drives a policy as a pool does, for tests and benchmarks. Not part of the stable interface.
@@ -14,11 +17,14 @@ pub struct Simulator {
     openings: u64,
     classes_begun: u32,
     class_loads: u64,
+    now_seconds: u32,
+    /// By class.
+    demands: Vec<Demand>,
 }
 
-/// Where a [`Simulator`] put an item.
+/// Where a [`Simulator`] put an item, and when.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Ticket(pub(super) CopyKey);
+pub struct Ticket(pub(super) CopyKey, u32);
 
 impl Simulator {
     /// An empty pool of bins of one shape, at most `bins_max` of them.
@@ -42,6 +48,8 @@ impl Simulator {
             openings: 0,
             classes_begun: 0,
             class_loads: 0,
+            now_seconds: 0,
+            demands: Vec::new(),
         }
     }
 
@@ -54,6 +62,44 @@ impl Simulator {
         self.settings.scanning = scanning;
         let settings = self.settings;
         self.placer().start_rule(&settings);
+    }
+
+    /// Tells the time.
+    pub fn advance(&mut self, now_seconds: u32) {
+        self.now_seconds = now_seconds;
+        self.chooser.advance(&self.packing, now_seconds.into());
+    }
+
+    /// Says what each copy of a class will take, before the class has any.
+    pub fn declare_class(&mut self, class: u32, demand: Demand) {
+        *grown(&mut self.demands, class) = demand;
+    }
+
+    /// Gives `adaptive` other weights, until a restart.
+    pub fn weigh(&mut self, table: &WeightTable) {
+        self.chooser.tell(|rule| rule.weighing().into_iter().for_each(|own| own.set_table(table)));
+    }
+
+    /// The kinds of traffic that `adaptive` takes this to be.
+    pub fn mix(&mut self) -> Mix {
+        let mut mix = Mix::default();
+        self.chooser.tell(|rule| mix = rule.weighing().map_or(mix, |own| own.mix()));
+        mix
+    }
+
+    /// What the policy would store.
+    pub fn learned(&self) -> Option<Vec<u8>> {
+        self.chooser.learned()
+    }
+
+    /// Gives the policy what another has stored.
+    pub fn recall(&mut self, learned: &[u8]) {
+        self.chooser.tell(|rule| rule.recall(&self.packing, learned));
+    }
+
+    /// The bins that the policy expects to be needed soon.
+    pub fn forecast_bins(&self) -> Option<f64> {
+        self.chooser.forecast_bins()
     }
 
     /// Places an item, or refuses it. Classes are small numbers, and 0 stands for none.
@@ -75,7 +121,8 @@ impl Simulator {
         {
             self.classes_begun = self.classes_begun.max(class.0);
             self.placer().reserve_class(class);
-            self.placer().set_class_demand(class, &Demand::ZERO);
+            let demand = self.demands.get(class.0 as usize).copied().unwrap_or_default();
+            self.placer().set_class_demand(class, &demand);
             self.chooser.begin_class(class, class.0.into());
         }
     }
@@ -90,7 +137,10 @@ impl Simulator {
         if self.packing.bin(bin).items == 1 {
             self.placer().set_accepting(bin, true);
         }
-        Some(Ticket(copy))
+        let Need { class, size, expected_seconds, .. } = need;
+        let stay = Stay { bin, class, size, age_seconds: 0.0, expected_seconds };
+        self.chooser.item_entered(&self.packing, stay);
+        Some(Ticket(copy, self.now_seconds))
     }
 
     fn open(&mut self, need: Need, shape: Option<&Shape>) -> Option<BinKey> {
@@ -121,6 +171,9 @@ impl Simulator {
         let copy = self.packing.copy(ticket.0);
         let (bin, class) = (copy.bin, copy.class);
         self.placer().remove(ticket.0, Need { size, resources, ..Need::of_copy(class) });
+        let age_seconds = (self.now_seconds - ticket.1).into();
+        let stay = Stay { bin, class, size, age_seconds, expected_seconds: 0 };
+        self.chooser.item_left(&self.packing, stay, true);
         if self.packing.bin(bin).items == 0 {
             self.placer().set_accepting(bin, false);
             self.bins_in_use -= 1;

@@ -37,11 +37,11 @@ pub(crate) use state::prefetch::PREFETCHED_MAX;
 pub use state::{Reader, View};
 pub use types::{
     Arrival, BestKnown, BinInfo, BinState, BinTags, CatalogueEntry, ClassInfo, CopyInfo, Counters,
-    Departure, Drain, Draining, DropCause, Event, Explanation, Failover, Format, Gain, Hold, ID_BYTES_MAX,
-    Item, ItemFilter, ItemInfo, LabelRule, LabelRules, Mode, MoveCause, MoveState, NAME_BYTES_MAX,
-    Name, NamedBin, Objective, Opened, Placement, Plan, PlanKind, PlanState, PlannedCopy,
-    PlannedMove, PoolConfig, PoolError, RESOURCES_MAX, Refusal, RefusalReason, ReleaseCause,
-    ReoptimizeConfig, Resized, Run, Stats, Step, Trigger,
+    Departure, Drain, Draining, DropCause, Event, Explanation, Failover, Format, Gain, Hold,
+    ID_BYTES_MAX, Item, ItemFilter, ItemInfo, LabelRule, LabelRules, Mode, MoveCause, MoveState,
+    NAME_BYTES_MAX, Name, NamedBin, Objective, Opened, Placement, Plan, PlanKind, PlanState,
+    PlannedCopy, PlannedMove, PoolConfig, PoolError, RESOURCES_MAX, Refusal, RefusalReason,
+    ReleaseCause, ReoptimizeConfig, Resized, Run, Stats, Step, Trigger,
 };
 
 use crate::online::Chooser;
@@ -436,7 +436,11 @@ impl Pool {
     pub fn next_deadline_ms(&self) -> Option<u64> {
         let run = self.planning.run_is_awake().then_some(self.state.now_ms());
         let timers = [self.state.items().leases().next(), self.state.moves().timeouts().next()];
-        timers.into_iter().chain([run, self.upkeep.deadline_ms(self.state.now_ms())]).flatten().min()
+        timers
+            .into_iter()
+            .chain([run, self.upkeep.deadline_ms(self.state.now_ms())])
+            .flatten()
+            .min()
     }
 
     /// From now on, keeps each event until [`take_events`](Self::take_events).

@@ -7,9 +7,9 @@ use super::decide::moves::{self, Walk};
 use super::decide::{catalogue, fleet, items, settings};
 use super::state::{Change, State};
 use super::{
-    Assessment, BinState, CatalogueEntry, DrainInput, Draining, Event, Failover, LabelRule, MOVES_PER_STEP, Name, NamedBin, PlanKind,
-    Plan, PlanInput, PlanState, PlannedMove, Pool, PoolConfig, PoolError, ReleaseCause, Run,
-    Trigger,
+    Assessment, BinState, CatalogueEntry, DrainInput, Draining, Event, Failover, LabelRule,
+    MOVES_PER_STEP, Name, NamedBin, Plan, PlanInput, PlanKind, PlanState, PlannedMove, Pool,
+    PoolConfig, PoolError, ReleaseCause, Run, Trigger,
 };
 use crate::model::Shape;
 use crate::online::BinKey;
@@ -137,7 +137,8 @@ impl Pool {
         entries: impl IntoIterator<Item = (N, CatalogueEntry)>,
     ) -> Result<(), PoolError> {
         let result = entries.into_iter().try_for_each(|(name, entry)| {
-            let changes = catalogue::put_class(&self.state, &mut self.chooser, name.as_ref(), entry)?;
+            let changes =
+                catalogue::put_class(&self.state, &mut self.chooser, name.as_ref(), entry)?;
             self.change_class(name.as_ref(), changes);
             Ok(())
         });
@@ -181,7 +182,8 @@ impl Pool {
         copies: impl IntoIterator<Item = (&'a str, &'a str, bool)>,
     ) -> Result<(), PoolError> {
         let result = copies.into_iter().try_for_each(|(bin, name, pinned)| {
-            catalogue::put_copy(&self.state, &mut self.chooser, bin, name, pinned).map(|change| self.commit_all(change))
+            catalogue::put_copy(&self.state, &mut self.chooser, bin, name, pinned)
+                .map(|change| self.commit_all(change))
         });
         self.upkeep.hurry(&self.state);
         self.tend_now();
@@ -316,7 +318,8 @@ impl Pool {
 
     /// The classes that lack required copies, of those that have a held copy in these bins.
     pub fn short_classes_in(&self, names: &[impl AsRef<str>]) -> Vec<Name> {
-        let bins: Vec<_> = names.iter().filter_map(|name| self.state.bins().find(name.as_ref())).collect();
+        let bins: Vec<_> =
+            names.iter().filter_map(|name| self.state.bins().find(name.as_ref())).collect();
         let held = fleet::held_classes(&self.state, &bins).into_iter();
         held.filter(|name| catalogue::is_short(&self.state, name)).collect()
     }

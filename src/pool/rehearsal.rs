@@ -1,6 +1,8 @@
 //! Dry runs of what an operator may do to a fleet, on a copy of the pool.
 
-use super::{Draining, Failover, Format, Mode, Name, Plan, PlanState, Pool, PoolError, Recovery, View};
+use super::{
+    Draining, Failover, Format, Mode, Name, Plan, PlanState, Pool, PoolError, Recovery, View,
+};
 
 impl View {
     /// A pool of its own that goes on from here, as it would after a restart.
@@ -15,7 +17,11 @@ impl View {
     }
 
     /// The classes whose required copies would find no other bin if these were drained by the plan.
-    pub fn rehearse_drain(self, names: &[Name], plan: Option<&Plan>) -> Result<Vec<Name>, PoolError> {
+    pub fn rehearse_drain(
+        self,
+        names: &[Name],
+        plan: Option<&Plan>,
+    ) -> Result<Vec<Name>, PoolError> {
         if self.read().classes.iter().all(|(_, class)| class.copies_min() == 0) {
             return Ok(Vec::new());
         }
@@ -28,7 +34,9 @@ impl View {
         if let Some(plan) = plan {
             pool.start_drain(plan.clone())?;
         }
-        while pool.planning.run_is_awake() && pool.plan(None).is_some_and(|run| run.state == PlanState::Running) {
+        while pool.planning.run_is_awake()
+            && pool.plan(None).is_some_and(|run| run.state == PlanState::Running)
+        {
             pool.run_plan();
         }
         pool.keep_draining(names, Draining::Partial);

@@ -5,9 +5,9 @@
 //! would fill one. An item goes where the sum of prices rises least, which may be a new bin. Sum of
 //! Squares (Csirik et al.) is the special case in which a price is the number of equal gaps.
 
-use super::search::AnyFit;
+use super::scale::{Supply, float};
 use super::shadow::ShadowFirstFit;
-use super::traffic::{Traffic, float};
+use crate::online::fit::Fit;
 use crate::online::index::{Room, grown};
 use crate::online::rule::Change;
 use crate::online::{BinKey, Need, Packing, Policy, RuleSettings};
@@ -67,7 +67,7 @@ struct Level {
 }
 
 pub(super) struct Gaps<R> {
-    pub best_fit: AnyFit<R>,
+    pub best_fit: Fit<R>,
     shadow: ShadowFirstFit,
     capacity: u64,
     level_width: u64,
@@ -92,7 +92,7 @@ impl<R: Room> Gaps<R> {
         let level_width = capacity / LEVELS_MAX + 1;
         let count = (capacity / level_width) as usize + 1;
         Self {
-            best_fit: AnyFit::new(Policy::BestFit, settings),
+            best_fit: Fit::new(&RuleSettings { policy: Policy::BestFit, ..*settings }),
             shadow: ShadowFirstFit::new(packing, capacity),
             capacity,
             level_width,
@@ -128,9 +128,9 @@ impl<R: Room> Gaps<R> {
         }
     }
 
-    pub fn choose(&mut self, packing: &Packing, traffic: &Traffic, need: Need) -> Option<BinKey> {
+    pub fn choose(&mut self, packing: &Packing, open: &Supply, need: Need) -> Option<BinKey> {
         let size = self.level(need.size);
-        let opening = self.price_of_opening(packing, traffic, need.size);
+        let opening = self.price_of_opening(packing, open, need.size);
         let mut from = size;
         for _ in 0..if size > 0 { ATTEMPTS_MAX } else { 0 } {
             let Some((price, level)) = self.cheapest(size, from) else { break };
@@ -138,7 +138,8 @@ impl<R: Room> Gaps<R> {
                 return None;
             }
             // Rounding or another limit may keep the item out of every bin of the level.
-            let Some(bin) = self.best_fit.choose(packing, need, level as u64 * self.level_width)
+            let Some(bin) =
+                self.best_fit.choose_with_room(packing, need, level as u64 * self.level_width)
             else {
                 break;
             };
@@ -147,7 +148,7 @@ impl<R: Room> Gaps<R> {
                 return Some(bin);
             }
         }
-        self.best_fit.choose(packing, need, 0)
+        self.best_fit.choose_with_room(packing, need, 0)
     }
 
     /// The level, `from` or above, at which an item raises the sum of prices least.
@@ -165,10 +166,10 @@ impl<R: Room> Gaps<R> {
     }
 
     /// A new bin is dearer while the pool is young or has much usable room.
-    fn price_of_opening(&self, packing: &Packing, traffic: &Traffic, size: u64) -> f32 {
+    fn price_of_opening(&self, packing: &Packing, open: &Supply, size: u64) -> f32 {
         let load = float(packing.totals().load) + size as f64;
         let allowed = self.shadow.bins() + (1.0 + LAG_MAX * self.shadow.bins() as f32) as u64;
-        if traffic.open.bins >= allowed || !traffic.open.is_all_of_capacity(self.capacity) {
+        if open.bins >= allowed || !open.is_all_of_capacity(self.capacity) {
             return NEVER;
         }
         let usable = self.usable as f64 * self.level_width as f64 + self.capacity as f64;

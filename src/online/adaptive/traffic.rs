@@ -1,234 +1,248 @@
-//! What the recent traffic has been like, and which method suits it.
+//! All that the policy has learned of the traffic, whichever way it places.
 
-use crate::model::{Resources, Shape};
-use crate::online::index::grown;
-use crate::online::{Bin, ClassKey, Need, Packing, RuleSettings};
+use serde::{Deserialize, Serialize};
 
-/// Averages follow about this share of the live items, and at least `WINDOW_MIN` events.
-const WINDOW_SHARE: f64 = 0.3;
-const WINDOW_MIN: f64 = 20.0;
-/// The load is never forecast to grow more than this many times.
-const GROWTH_MAX: f64 = 5.0;
-/// With fewer departures per event than this, items count as staying for ever.
-const DEPARTURES_MIN: f64 = 0.01;
-/// Items under this share of a bin are spread even if slots are plentiful, to save class loads.
-const TINY_SHARE: f64 = 0.01;
-/// Items over this share of a bin are never spread.
-const SMALL_SHARE: f64 = 0.125;
-/// Items under this share of a bin leave too little waste under first fit to be worth more care.
-const SIZABLE_SHARE: f64 = 0.03;
-/// Slots bind when a bin's worth of arrivals has more classes per slot than this.
-const CROWDED: f64 = 0.7;
-/// Spreading leaves about an item's room unused in each bin, which saved slots must repay. So it
-/// takes this much more crowding for each share of a bin that an item takes,
-const CROWDING_PER_SHARE: f64 = 18.0;
-/// and classes per slot of the pool of at least that share over this.
-const SHARE_PER_CLASS: f64 = 0.15;
-/// Gaps are priced only with fewer departures per event than this.
-const DEPARTURES_MAX_FOR_GAPS: f64 = 0.05;
-const RUNS_AVERAGED: u32 = 32;
+use super::clock::Clock;
+use super::cycle::Level;
+use super::ends::Ends;
+use super::forecast::{Forecast, History, Present};
+use super::habits::{Expected, Habits, StoredStays};
+use super::kinds::{LEVEL, Signs};
+use super::outlook::{HORIZONS, Outlook};
+use super::scale::{Scale, float};
+use super::trend::Trend;
+use super::weights::{Knob, Weighing, Weights};
+use crate::model::Shape;
+use crate::online::rule::{Change, Stay};
+use crate::online::{ClassKey, Need, Packing};
 
-/// A way of placing items.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Method {
-    Spread,
-    Gaps,
-    BestFit,
-    FirstFit,
-}
+/// A pool is placed by first fit until it has held this many items.
+const INFORMED_FROM_ITEMS: u64 = 100;
+/// The outlook is renewed after one arrival or departure for this many live items,
+const ITEMS_PER_RENEWAL: u64 = 16;
+/// or after this many.
+const RENEWAL_EVENTS_MAX: u64 = 512;
+/// No horizon is further off than this.
+const AHEAD_SECONDS_MAX: f32 = 6.0 * 3600.0;
+/// How far ahead the forecast for an autoscaler looks.
+const SOON_SECONDS: f32 = 1800.0;
+/// The overhead is averaged over about this many openings for each bin.
+const OVERHEAD_WINDOW_SHARE: f32 = 0.1;
+/// The first byte of a stored record. Raise it when [`Record`] changes.
+const RECORD_VERSION: u8 = 1;
 
-/// The sums of some bins' limits.
-#[derive(Clone, Copy, Default)]
-pub(super) struct Supply {
-    pub bins: u64,
-    capacity: u128,
-    pub slots: u64,
-}
-
-impl Supply {
-    pub fn count(&mut self, bin: &Bin, is_in: bool) {
-        if is_in {
-            self.bins += 1;
-            self.capacity += u128::from(bin.capacity);
-            self.slots += u64::from(bin.slots);
-        } else {
-            self.bins -= 1;
-            self.capacity -= u128::from(bin.capacity);
-            self.slots -= u64::from(bin.slots);
-        }
-    }
-
-    pub fn capacity(&self) -> f64 {
-        float(self.capacity)
-    }
-
-    pub fn is_all_of_capacity(&self, capacity: u64) -> bool {
-        self.capacity == u128::from(self.bins) * u128::from(capacity)
-    }
-}
-
-/// Quicker than `as f64`, which is a library call for 128 bits.
-pub(super) fn float(amount: u128) -> f64 {
-    (amount >> 64) as u64 as f64 * (u64::MAX as f64) + amount as u64 as f64
-}
-
-/// Cuts the arrivals into runs that would each fill a bin, and counts the classes in a run. Unlike
-/// the slots in use, this does not depend on how the items were placed.
-#[derive(Default)]
-struct Variety {
-    /// By class: the last run that it was in, counting from 1.
-    last_run: Vec<u32>,
-    runs_ended: u32,
-    filled: f64,
-    classes: f64,
-    mean_classes: f64,
-}
-
-impl Variety {
-    fn arrived(&mut self, class: ClassKey, share: f64) {
-        let run = self.runs_ended.wrapping_add(1);
-        if class != ClassKey::NONE
-            && std::mem::replace(grown(&mut self.last_run, class.0), run) != run
-        {
-            self.classes += 1.0;
-        }
-        self.filled += share;
-        if self.filled >= 1.0 {
-            self.mean_classes +=
-                (self.classes - self.mean_classes) / f64::from(run.clamp(1, RUNS_AVERAGED));
-            (self.runs_ended, self.filled, self.classes) = (run, 0.0, 0.0);
-        }
-    }
-
-    /// A long run need not end to show that it has many classes.
-    fn classes_per_bin(&self) -> f64 {
-        self.mean_classes.max(if self.runs_ended == 0 { self.classes } else { self.classes / 2.0 })
-    }
+/// What outlasts a restart.
+#[derive(Serialize, Deserialize)]
+struct Record {
+    history: History,
+    stays: StoredStays,
 }
 
 pub(super) struct Traffic {
-    largest: Shape,
-    /// The accepting bins.
-    pub open: Supply,
-    /// One over the mean capacity of the open bins. It turns sizes into bins.
-    pub per_bin: f64,
-    /// What the load will be multiplied by if arrivals keep their pace: arrivals per departure.
-    pub growth: f64,
-    /// The mean size of an item, in bins.
-    pub mean_size: f64,
-    /// The mean share that an item takes of the limit that it takes most of.
-    mean_share: f64,
-    share_with_class: f64,
-    share_with_class_demand: f64,
-    variety: Variety,
-    arrivals: f64,
-    /// Departures per event.
-    departures: f64,
-    /// The live items as of the last arrival, counting that arrival. Moves leave the count alone.
-    items_expected: u64,
+    pub clock: Clock,
+    pub scale: Scale,
+    pub trend: Trend,
+    pub habits: Habits,
+    pub ends: Ends,
+    pub outlook: Outlook,
+    pub weighing: Weighing,
+    forecast: Forecast,
+    /// The bins in use for each that is needed, as it has been when bins were opened.
+    overhead: f32,
+    events_until_renewal: u64,
 }
 
 impl Traffic {
-    pub fn new(packing: &Packing, settings: &RuleSettings) -> Self {
-        Self {
-            largest: settings.largest,
-            open: Supply::default(),
-            per_bin: 1.0 / settings.largest.capacity.max(1) as f64,
+    pub fn new(packing: &Packing, largest: Shape) -> Self {
+        let (mut weighing, habits) = (Weighing::default(), Habits::default());
+        let outlook = Outlook {
+            weights: weighing.weights_for(LEVEL).first_fit(),
+            needed_soon: 0.0,
+            needed: [f32::MAX; HORIZONS],
             growth: 1.0,
-            mean_size: 0.0,
-            mean_share: 0.0,
-            share_with_class: 0.0,
-            share_with_class_demand: 0.0,
-            variety: Variety::default(),
-            arrivals: 0.0,
-            // A pool that restarts is taken to be steady until it shows otherwise.
-            departures: if packing.totals().items > 0 { 0.5 } else { 0.0 },
-            items_expected: packing.totals().items,
+            load: 0.0,
+            shelf_pressure: 0.0,
+            mean_stay: 1.0,
+            typical_stay: habits.typical(1e-9),
+            is_informed: false,
+        };
+        Self {
+            clock: Clock::default(),
+            scale: Scale::new(largest),
+            trend: Trend::new(packing.totals().items),
+            habits,
+            ends: Ends::default(),
+            outlook,
+            weighing,
+            overhead: 1.0,
+            forecast: Forecast::default(),
+            events_until_renewal: 0,
+        }
+    }
+
+    pub fn advance(&mut self, packing: &Packing, pool_seconds: f64) {
+        self.clock.advance(pool_seconds);
+        if self.clock.is_running() && self.forecast.is_due(self.clock.pool_seconds()) {
+            self.forecast.sample(&self.present(packing));
+            self.renew(packing);
         }
     }
 
     pub fn arrived(&mut self, packing: &Packing, need: Need) {
         let items = packing.totals().items;
-        let window = items as f64 * WINDOW_SHARE + WINDOW_MIN;
-        let left = self.items_expected.saturating_sub(items) as f64;
-        self.items_expected = items + 1;
-        let past = window.min(2.0 * self.arrivals + WINDOW_MIN);
-        self.departures = (self.departures * past + left) / (past + left + 1.0);
-        self.growth = if self.has_departures() {
-            (1.0 / self.departures - 1.0).clamp(1.0, GROWTH_MAX)
-        } else {
-            1.0
-        };
-        if self.open.capacity > 0 {
-            self.per_bin = self.open.bins as f64 / self.open.capacity();
-        }
-        self.arrivals += 1.0;
-        let weight = 1.0 / self.arrivals.min(window + 10.0 * WINDOW_MIN);
-        let size = need.size as f64 * self.per_bin;
-        let share = need.resources.map_or(size, |resources| self.share_of(resources).max(size));
-        let has_class = f64::from(need.class != ClassKey::NONE);
-        self.mean_size += weight * (size - self.mean_size);
-        self.mean_share += weight * (share - self.mean_share);
-        self.share_with_class += weight * (has_class - self.share_with_class);
-        let has_demand = f64::from(packing.class(need.class).demand.is_some());
-        self.share_with_class_demand += weight * (has_demand - self.share_with_class_demand);
-        self.variety.arrived(need.class, share);
+        self.clock.arrived();
+        self.scale.arrived(packing, need);
+        self.trend.arrived(items, self.clock.now());
+        self.habits.arrived(need.class, self.scale.item(need), items);
+        self.count_event(packing);
     }
 
-    pub fn forget_class(&mut self, class: ClassKey) {
-        *grown(&mut self.variety.last_run, class.0) = 0;
-    }
-
-    fn share_of(&self, resources: &Resources) -> f64 {
-        let pairs = resources.amounts().iter().zip(self.largest.resources.amounts());
-        let used = pairs.filter(|&(&amount, _)| amount > 0);
-        used.map(|(&amount, &limit)| amount as f64 / limit.max(1) as f64).fold(0.0, f64::max)
-    }
-
-    pub fn has_departures(&self) -> bool {
-        self.departures > DEPARTURES_MIN
-    }
-
-    /// The method that suits the traffic. Each threshold gives way a little to the present one.
-    pub fn method(&self, packing: &Packing, present: Method) -> Method {
-        let leeway = |method| if present == method { 1.25 } else { 1.0 };
-        let slots = self.slots_per_bin();
-        // Classes that have demands run out of room much as others run out of slots.
-        let crowding = self.variety.classes_per_bin() / slots + 2.0 * self.share_with_class_demand;
-        let is_under = |value: f64, limit: f64, method| value < limit * leeway(method);
-        let share = self.mean_share;
-        // Spreading leaves about an item's room unused in each bin, which saved slots must repay.
-        let spreading_pays = is_under(share, TINY_SHARE, Method::Spread)
-            || (is_under(share, SMALL_SHARE, Method::Spread)
-                && is_under(CROWDED + CROWDING_PER_SHARE * share, crowding, Method::Spread)
-                && (self.share_with_class_demand > 0.5
-                    || is_under(
-                        share * self.open.slots as f64,
-                        SHARE_PER_CLASS * packing.totals().classes as f64,
-                        Method::Spread,
-                    )));
-        let has_classes = slots > 1.0 && is_under(0.5, self.share_with_class, Method::Spread);
-        if self.has_departures() && has_classes && spreading_pays {
-            return Method::Spread;
-        }
-        let by_size = if is_under(self.departures, DEPARTURES_MAX_FOR_GAPS, Method::Gaps) {
-            Method::Gaps
-        } else {
-            Method::BestFit
-        };
-        let only_size_binds =
-            is_under(crowding, CROWDED, by_size) && share <= self.mean_size * 1.01;
-        if only_size_binds && is_under(SIZABLE_SHARE, share, by_size) {
-            by_size
-        } else {
-            Method::FirstFit
+    fn count_event(&mut self, packing: &Packing) {
+        match self.events_until_renewal.checked_sub(1) {
+            Some(events) => self.events_until_renewal = events,
+            None => self.renew(packing),
         }
     }
 
-    pub fn slots_per_bin(&self) -> f64 {
-        match self.open.bins {
-            0 => self.largest.slots().into(),
-            bins => self.open.slots as f64 / bins as f64,
+    #[cold]
+    fn renew(&mut self, packing: &Packing) {
+        self.outlook = self.look_ahead(packing);
+        self.events_until_renewal =
+            (packing.totals().items / ITEMS_PER_RENEWAL).min(RENEWAL_EVENTS_MAX);
+    }
+
+    pub fn entered(&mut self, packing: &Packing, stay: Stay) {
+        let Some(copy) = packing.find_copy(stay.bin, stay.class) else { return };
+        let expected = self.expected(stay.class, stay.expected_seconds);
+        let weights = &self.outlook.weights;
+        self.ends.entered((stay.bin, copy), stay.age_seconds, expected, &self.clock, weights);
+    }
+
+    pub fn left(&mut self, packing: &Packing, stay: Stay, for_good: bool) {
+        if let Some(copy) = packing.find_copy(stay.bin, stay.class) {
+            self.ends.left(copy, stay.age_seconds, &self.clock);
+        }
+        if for_good && self.clock.is_running() {
+            self.habits.left(stay.class, stay.age_seconds as f32, &self.outlook.weights);
+        }
+        if for_good {
+            self.count_event(packing);
+        }
+    }
+
+    pub fn copy_ended(&mut self, packing: &Packing, change: Change) {
+        self.ends.copy_ended(change.copy);
+        if packing.bin(change.bin).items == 0 {
+            self.ends.review(packing, change.bin, &self.clock, &self.outlook.weights);
+        }
+        if packing.class(change.class).copies.is_empty() {
+            self.habits.class_ended(change.class);
+        }
+    }
+
+    /// An item's own word for its stay counts, if there is a clock to measure it by.
+    pub fn expected(&self, class: ClassKey, declared_seconds: u32) -> Expected {
+        if declared_seconds > 0 && self.clock.is_running() {
+            return Expected { mean: declared_seconds as f32, long: declared_seconds as f32 };
+        }
+        self.habits.expected(class, self.outlook.typical_stay, &self.outlook.weights)
+    }
+
+    /// The load that a class is heading for, in bins. Its pace shows a premiere before its load does.
+    pub fn class_forecast(&self, packing: &Packing, class: ClassKey) -> f32 {
+        let Outlook { weights, load, growth, .. } = &self.outlook;
+        let by_pace = self.habits.share_of_arrivals(class) * load;
+        let live = self.scale.load(float(packing.class(class).load) as f32, 0.0);
+        let expected = live + weights.knob(Knob::PaceTrust).min(1.0) * (by_pace - live);
+        expected * (1.0 + weights.knob(Knob::ClassGrowth) * (growth - 1.0)).max(0.1)
+    }
+
+    fn present(&self, packing: &Packing) -> Present {
+        let change = self.trend.growth() - 1.0;
+        let trust = if change > 0.0 { Knob::RiseTrust } else { Knob::FallTrust };
+        Present {
+            seconds: self.clock.pool_seconds(),
+            level: Level::of(packing),
+            growth: (1.0 + self.outlook.weights.knob(trust) * change).max(0.0),
+            mean_stay: self.trend.mean_stay(),
+        }
+    }
+
+    /// The bins that the load of some level needs, and those that its copies need. Packed afresh,
+    /// a class would have at most one copy more than the bins that it fills.
+    fn bins_for(&self, packing: &Packing, level: Level) -> (f32, f32) {
+        let totals = packing.totals();
+        let each = self.scale.load(float(totals.load) as f32 / totals.items.max(1) as f32, 1.0);
+        let load = level.items * each;
+        (load, (level.classes + load.min(level.items - level.classes)) * self.scale.mean_copy())
+    }
+
+    fn look_ahead(&mut self, packing: &Packing) -> Outlook {
+        let present = self.present(packing);
+        let (load, shelf) = self.bins_for(packing, present.level);
+        let shelf_pressure = shelf / shelf.max(load).max(f32::MIN_POSITIVE);
+        let (batching, daily_swing) = (self.habits.batching(), self.forecast.daily_swing());
+        let signs =
+            Signs { scale: &self.scale, trend: &self.trend, shelf_pressure, batching, daily_swing };
+        let weights = self.weighing.weights_for(signs.mix());
+        let step = (weights.knob(Knob::Horizon) * present.mean_stay).min(AHEAD_SECONDS_MAX / 3.0);
+        let levels = [1.0, 2.0, 3.0].map(|steps| self.forecast.level(&present, steps * step));
+        let is_informed = self.outlook.is_informed || packing.totals().items >= INFORMED_FROM_ITEMS;
+        Outlook {
+            needed: levels.map(|level| self.needed(packing, level, &weights)),
+            weights: if is_informed { weights } else { weights.first_fit() },
+            needed_soon: self.needed_soon(packing, &present),
+            growth: (levels[1].items + 1.0) / (present.level.items + 1.0),
+            load,
+            shelf_pressure,
+            mean_stay: present.mean_stay,
+            typical_stay: self.habits.typical(present.mean_stay),
+            is_informed,
+        }
+    }
+
+    /// The least number of bins that could hold some level.
+    fn bound(&self, packing: &Packing, level: Level) -> f32 {
+        let (load, shelf) = self.bins_for(packing, level);
+        load.max(shelf)
+    }
+
+    fn overhead_now(&self, packing: &Packing) -> f32 {
+        let bound = self.bound(packing, Level::of(packing));
+        (self.scale.open().bins as f32 / bound.max(1.0)).max(1.0)
+    }
+
+    pub fn bin_opened(&mut self, packing: &Packing) {
+        let weight = (1.0 / (OVERHEAD_WINDOW_SHARE * self.scale.open().bins as f32)).min(1.0);
+        self.overhead += weight * (self.overhead_now(packing) - self.overhead);
+    }
+
+    fn needed_soon(&self, packing: &Packing, present: &Present) -> f32 {
+        let soon = if self.clock.is_running() { SOON_SECONDS } else { present.mean_stay };
+        let bound = self.bound(packing, self.forecast.level(present, soon));
+        bound * self.overhead.min(self.overhead_now(packing))
+    }
+
+    fn needed(&self, packing: &Packing, level: Level, weights: &Weights) -> f32 {
+        let (load, shelf) = self.bins_for(packing, level);
+        let margin = |knob| 0.7 + 0.5 * weights.knob(knob);
+        (load * margin(Knob::LoadMargin)).max(shelf * margin(Knob::ShelfMargin))
+            + 4.0 * weights.knob(Knob::BinsMargin)
+            - 2.0
+    }
+
+    pub fn learned(&self) -> Option<Vec<u8>> {
+        let record =
+            Record { history: self.forecast.history().clone(), stays: self.habits.stored() };
+        postcard::to_extend(&record, vec![RECORD_VERSION]).ok()
+    }
+
+    pub fn recall(&mut self, bytes: &[u8]) {
+        if let [RECORD_VERSION, rest @ ..] = bytes
+            && let Ok(Record { history, stays }) = postcard::from_bytes(rest)
+        {
+            self.forecast.recall(history);
+            self.habits.recall(stays);
         }
     }
 }

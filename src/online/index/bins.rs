@@ -40,7 +40,7 @@ impl<R: Room> BinIndex<R> {
     pub fn first(
         &self,
         query: &Query<R>,
-        accept: impl Fn(BinKey) -> bool,
+        mut accept: impl FnMut(BinKey) -> bool,
     ) -> Option<(Rank, BinKey)> {
         debug_assert!(self.stale.is_empty());
         let (rank, id) = self.forest.first(self.tree, query, |id| accept(BinKey(id)))?;

@@ -1,5 +1,7 @@
 //! The copies of each class in a policy's order.
 
+use smallvec::SmallVec;
+
 use super::{Entry, Query, Rank, Room, grown};
 use crate::forest::{Forest, Tree};
 use crate::online::rule::Change;
@@ -108,23 +110,43 @@ impl<R: Room> CopyIndex<R> {
         entry: impl Fn(CopyKey, BinKey) -> Option<Entry<R>>,
         accept: impl Fn(BinKey) -> bool,
     ) -> Option<(Rank, BinKey)> {
+        let (rank, copy) = self.first_few::<1>(packing, class, query, entry, accept).pop()?;
+        Some((rank, packing.copy(copy).bin))
+    }
+
+    /// The same for up to `COUNT` copies, in order.
+    pub fn first_few<const COUNT: usize>(
+        &mut self,
+        packing: &Packing,
+        class: ClassKey,
+        query: &Query<R>,
+        entry: impl Fn(CopyKey, BinKey) -> Option<Entry<R>>,
+        accept: impl Fn(BinKey) -> bool,
+    ) -> SmallVec<[(Rank, CopyKey); 4]> {
         let copies = &packing.class(class).copies;
         let place = match self.place(class) {
             None if copies.len() > COPIES_SCANNED_MAX => Some(self.begin_tree(class, copies)),
             place => place,
         };
         let place = place.filter(|&at| self.indexed[at as usize].prefers_tree(copies.len()));
+        let mut found = SmallVec::<[(Rank, CopyKey); 4]>::new();
         let Some(place) = place else {
-            let mut best = None;
+            let (mut best, mut count) =
+                ([(Rank { score: u64::MAX, order: u64::MAX }, CopyKey(0)); COUNT], 0);
             for &(copy, bin) in copies {
                 if let Some(entry) = entry(copy, bin).filter(|entry| query.allows(entry))
-                    && best.is_none_or(|(rank, _)| entry.rank < rank)
+                    && entry.rank < best[COUNT - 1].0
                     && accept(bin)
                 {
-                    best = Some((entry.rank, bin));
+                    let mut next = (entry.rank, copy);
+                    for own in &mut best {
+                        (*own, next) = if next.0 < own.0 { (next, *own) } else { (*own, next) };
+                    }
+                    count += 1;
                 }
             }
-            return best;
+            found.extend_from_slice(&best[..count.min(COUNT)]);
+            return found;
         };
         let IndexedClass { tree, stale, .. } = &mut self.indexed[place as usize];
         while let Some(key) = stale.pop() {
@@ -134,9 +156,12 @@ impl<R: Room> CopyIndex<R> {
             self.listed[key.0 as usize] = Listed::Fresh(fresh.len() as u32);
             fresh.push((key, place));
         }
-        let host = |id| packing.copy(CopyKey(id)).bin;
-        let (rank, id) = self.forest.first(*tree, query, |id| accept(host(id)))?;
-        Some((rank, host(id)))
+        self.forest.first(*tree, query, |id| {
+            let (copy, bin) = (CopyKey(id), packing.copy(CopyKey(id)).bin);
+            found.extend(entry(copy, bin).filter(|_| accept(bin)).map(|entry| (entry.rank, copy)));
+            found.len() == COUNT
+        });
+        found
     }
 
     fn place(&self, class: ClassKey) -> Option<u32> {

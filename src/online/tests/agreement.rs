@@ -86,7 +86,8 @@ impl Trial {
 
     fn rule(&mut self) -> Option<LabelRule> {
         let zone = self.random.random_range(0..self.zones?).to_string();
-        let rule = LabelRule { key: "zone".into(), values: vec![zone], negated: self.random.random() };
+        let rule =
+            LabelRule { key: "zone".into(), values: vec![zone], negated: self.random.random() };
         self.random.random_bool(0.8).then_some(rule)
     }
 
@@ -158,7 +159,7 @@ impl Trial {
             28 => self.pool.placer().set_class_demand(class, &Demand::ZERO),
             29..31 => self.relabel(bin),
             _ if self.pool.packing.fits(bin, need) => {
-                self.live[at].0 = Ticket(self.pool.placer().add(bin, need).0);
+                self.live[at].0.0 = self.pool.placer().add(bin, need).0;
                 self.pool.release(ticket, size, need.resources);
             }
             _ => {}
@@ -185,6 +186,10 @@ fn assert_agreement(policy: Policy, seeds: u64) {
         let (mut indexed, mut scanning) =
             (Trial::new(policy, seed, false), Trial::new(policy, seed, true));
         for step in 0..2000 {
+            // In every third trial the clock stands still.
+            let seconds = (step as u64 * [0, 1, 300][seed as usize % 3]) as u32;
+            indexed.pool.advance(seconds);
+            scanning.pool.advance(seconds);
             let departure_chance = [0.0, 0.3, 0.5, 0.8, 0.4][step / 400];
             let (found, expected) =
                 (indexed.step(departure_chance), scanning.step(departure_chance));

@@ -87,16 +87,19 @@ pub fn put_copy(
     let class = Class::named(state, chooser, name).key;
     let (exists, need) = (state.copies().stores(bin, class), Need::of_copy(class));
     let has_hold = state.copies().hold(bin, class) != Hold::None;
-    let why = Terms::of_copy(state, class).ask(|need| match obstacle(state, bin, need, Claim::Import) {
-        Some(rule @ Obstacle::Rule(_)) if !exists || (pinned && !has_hold) => {
-            Some(format!("is {}", refusal::phrase(state, rule, need)))
-        }
-        _ if exists => None,
-        Some(Obstacle::Failed) => Some("has failed".to_owned()),
-        _ if copies::has_reached_cap(state, class) => Some("would be one more than its copies_max".to_owned()),
-        None if warm::drops_for(state, bin, need).is_empty() => None,
-        _ => Some("has no room beside its other copies".to_owned()),
-    });
+    let why =
+        Terms::of_copy(state, class).ask(|need| match obstacle(state, bin, need, Claim::Import) {
+            Some(rule @ Obstacle::Rule(_)) if !exists || (pinned && !has_hold) => {
+                Some(format!("is {}", refusal::phrase(state, rule, need)))
+            }
+            _ if exists => None,
+            Some(Obstacle::Failed) => Some("has failed".to_owned()),
+            _ if copies::has_reached_cap(state, class) => {
+                Some("would be one more than its copies_max".to_owned())
+            }
+            None if warm::drops_for(state, bin, need).is_empty() => None,
+            _ => Some("has no room beside its other copies".to_owned()),
+        });
     if let Some(why) = why {
         return Err(PoolError::Conflict(format!(
             "cannot declare {name:?}: bin {bin_name:?} {why}"

@@ -108,7 +108,11 @@ pub fn for_item(state: &State, chooser: &mut Chooser, item: &Item, own: Class) -
         Some(Choice { class, chosen: Some(name.clone()), target, unmet })
     });
     let best = options.min_by_key(|option| {
-        (option.unmet, !option.target.is_in_use(state), option.target.lacks(state, option.class.key))
+        (
+            option.unmet,
+            !option.target.is_in_use(state),
+            option.target.lacks(state, option.class.key),
+        )
     })?;
     match &best.chosen {
         Some(name) if *name != item.class => {

@@ -89,12 +89,14 @@ fn host_for(
 fn shed_forbidden(state: &State, class: ClassKey) -> Option<Change> {
     state.classes().ruling_entry(class).filter(|entry| !entry.rules.require.is_empty())?;
     let mut idle = state.copies().idle_in(class).iter().copied();
-    idle.find(|&bin| !state.read().may_store(bin, class)).map(|bin| Change::RemoveCopy { bin, class })
+    idle.find(|&bin| !state.read().may_store(bin, class))
+        .map(|bin| Change::RemoveCopy { bin, class })
 }
 
 /// The removal of the longest idle copy of a class that `more` copies would take over its cap.
 fn shed_idle(state: &State, class: ClassKey, more: usize) -> Option<Change> {
-    let (cap, idle) = (state.classes().ruling_entry(class)?.copies_max, state.copies().idle_in(class));
+    let (cap, idle) =
+        (state.classes().ruling_entry(class)?.copies_max, state.copies().idle_in(class));
     let stored = state.packing().class(class).copies.len() + idle.len();
     let &bin = idle.first().filter(|_| cap != 0 && stored + more > cap as usize)?;
     Some(Change::RemoveCopy { bin, class })

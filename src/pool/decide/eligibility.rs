@@ -80,7 +80,8 @@ pub fn takes(state: &State, bin: BinKey, need: Need, claim: Claim) -> bool {
 
 /// What would keep the item out of a new bin of this type.
 pub fn obstacle_of_type(state: &State, kind: &BinType, need: Need) -> Option<Obstacle> {
-    let limit = || limit_of_shape(&kind.shape, &need.demand(), state.packing().class_demand(need.class));
+    let limit =
+        || limit_of_shape(&kind.shape, &need.demand(), state.packing().class_demand(need.class));
     broken_rule(&kind.labels, need)
         .or_else(|| limit().map(Obstacle::Limit))
         .or(need.is_at_cap().then_some(Obstacle::CopiesMax))

@@ -13,7 +13,9 @@ use crate::pool::state::limits::{Room, check_contents_fit};
 use crate::pool::state::{Change, Checked, ItemKey, State};
 use crate::pool::types::error::check_bin_name;
 use crate::pool::types::format::Features;
-use crate::pool::types::{BinState, BinTags, Draining, DropCause, LabelRule, LabelRules, Name, Plan, PoolError};
+use crate::pool::types::{
+    BinState, BinTags, Draining, DropCause, LabelRule, LabelRules, Name, Plan, PoolError,
+};
 
 const BINS_MAX: usize = 10_000_000;
 
@@ -108,7 +110,11 @@ pub fn uncordon(state: &State, name: &str) -> Result<Option<Change>, PoolError> 
 }
 
 pub fn set_state(state: &State, bin: BinKey, new: BinState) -> Option<Change> {
-    (state.bins()[bin].state != new).then_some(Change::SetBinState { bin, state: new, draining: None })
+    (state.bins()[bin].state != new).then_some(Change::SetBinState {
+        bin,
+        state: new,
+        draining: None,
+    })
 }
 
 /// Begins or calls off the drain of a bin, if it is still cordoned.
@@ -162,7 +168,11 @@ pub fn end_moves_of(state: &State, failed: &HashSet<BinKey>) -> Vec<Change> {
 /// largest. This scans the items.
 pub fn items_to_rescue(state: &State, failed: &HashSet<BinKey>) -> Vec<ItemKey> {
     let has_items = failed.iter().any(|&bin| state.packing().bin(bin).items > 0);
-    let items = state.items().iter().take_while(|_| has_items).filter(|&(key, _)| failed.contains(&state.locate(key).0));
+    let items = state
+        .items()
+        .iter()
+        .take_while(|_| has_items)
+        .filter(|&(key, _)| failed.contains(&state.locate(key).0));
     let mut items: Vec<_> = items
         .map(|(key, item)| (Reverse((item.extras().value, item.size)), &item.id, key))
         .collect();

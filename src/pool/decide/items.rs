@@ -123,7 +123,10 @@ pub fn concession_to_import(
     name: &str,
 ) -> Option<Change> {
     let terms = Terms::of_arrival(state, item, Class::named(state, chooser, &item.class).key);
-    let bin = state.bins().find(name).filter(|&bin| terms.ask(|need| state.packing().admits(bin, need)))?;
+    let bin = state
+        .bins()
+        .find(name)
+        .filter(|&bin| terms.ask(|need| state.packing().admits(bin, need)))?;
     Some(yielding::in_bin(state, bin, terms.room())?.change)
 }
 
@@ -207,7 +210,8 @@ pub fn concession_to_resize(
 ) -> Option<Change> {
     let (record, (bin, class)) = (&state.items()[item], state.locate(item));
     let growth = Need { size: size.saturating_sub(record.size), ..Need::of_copy(class) };
-    let elsewhere = || Terms::of_item(state, item).with_size(size).ask(|need| yielding::anywhere(state, need));
+    let elsewhere =
+        || Terms::of_item(state, item).with_size(size).ask(|need| yielding::anywhere(state, need));
     let found = yielding::in_bin(state, bin, growth).or_else(|| allow_move.then(elsewhere)?);
     Some(found?.change)
 }
@@ -221,7 +225,10 @@ pub fn rescue(state: &State, chooser: &mut Chooser, item: ItemKey) -> Option<Cha
         let with_room = bins.filter(|&(bin, _)| takes(state, bin, need, Claim::Move));
         with_room.min_by_key(|(_, record)| record.added).map(|(bin, _)| Target::Existing(bin))
     };
-    let Some(target) = choice::under(state, chooser, &terms).map(|(target, _)| target).or_else(|| terms.ask(reserved)) else {
+    let Some(target) = choice::under(state, chooser, &terms)
+        .map(|(target, _)| target)
+        .or_else(|| terms.ask(reserved))
+    else {
         return Some(terms.ask(|need| yielding::anywhere(state, need))?.change);
     };
     let need = terms.room();
@@ -242,7 +249,8 @@ pub fn explain(state: &State, chooser: &mut Chooser, mut item: Item) -> Explanat
     };
     let own = Class::named(state, chooser, &item.class);
     let choice = choice::for_item(state, chooser, &item, own);
-    let terms = Terms::of_arrival(state, &item, choice.as_ref().map_or(own, |choice| choice.class).key);
+    let terms =
+        Terms::of_arrival(state, &item, choice.as_ref().map_or(own, |choice| choice.class).key);
     let (need, unmet) = (terms.room(), choice.as_ref().map_or(Unmet::NONE, |choice| choice.unmet));
     let outcome = repeat.unwrap_or_else(|| {
         let Some(Choice { chosen, target, .. }) = choice else {

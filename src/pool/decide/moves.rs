@@ -157,7 +157,14 @@ impl Walk {
         terms.ask(|need| self.judge_target(state, run, planned, item, need))
     }
 
-    fn judge_target(&self, state: &State, run: &Run, planned: &PlannedMove, item: ItemKey, need: Need) -> Verdict {
+    fn judge_target(
+        &self,
+        state: &State,
+        run: &Run,
+        planned: &PlannedMove,
+        item: ItemKey,
+        need: Need,
+    ) -> Verdict {
         let source = state.locate(item).0;
         let limit = state.config().reoptimize.moves_in_flight_per_bin;
         let is_busy = |bin: BinKey| run.confirm && state.moves().in_flight(bin) >= limit;
@@ -196,11 +203,16 @@ fn departures<'a>(run: &'a Run, class: &Name) -> HashMap<&'a Name, u32> {
 }
 
 /// Whether those departures end a copy, so that a new one may take its place under a cap.
-fn is_vacated(state: &State, bin: BinKey, class: ClassKey, departures: &HashMap<&Name, u32>) -> bool {
+fn is_vacated(
+    state: &State,
+    bin: BinKey,
+    class: ClassKey,
+    departures: &HashMap<&Name, u32>,
+) -> bool {
     let leaving = departures.get(&state.bins()[bin].name).copied().unwrap_or(0);
-    state.packing().find_copy(bin, class).map(|copy| state.packing().copy(copy)).is_some_and(|copy| {
-        copy.items <= leaving && (!copy.pinned || state.read().is_uprooted(bin, class))
-    })
+    state.packing().find_copy(bin, class).map(|copy| state.packing().copy(copy)).is_some_and(
+        |copy| copy.items <= leaving && (!copy.pinned || state.read().is_uprooted(bin, class)),
+    )
 }
 
 fn new_bin(state: &State, name: &Name, wanted: &Name, need: Need) -> Option<Target> {

@@ -3,7 +3,9 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
-use super::eligibility::{Claim, Obstacle, is_at_limit, limit_of_shape, obstacle, obstacle_of_type};
+use super::eligibility::{
+    Claim, Obstacle, is_at_limit, limit_of_shape, obstacle, obstacle_of_type,
+};
 use crate::model::BinType;
 use crate::online::{Limit, Need};
 use crate::pool::state::State;
@@ -42,7 +44,13 @@ fn sample(state: &State, need: Need) -> Census {
 #[cold]
 pub fn for_room(state: &State, need: Need) -> Refusal {
     let mut refusal = too_large(state, need).unwrap_or_else(|| no_room(state, need));
-    for kind in state.config().bin_types.iter().filter(|kind| is_worth_naming(state, kind, need)).take(TYPES_MAX) {
+    for kind in state
+        .config()
+        .bin_types
+        .iter()
+        .filter(|kind| is_worth_naming(state, kind, need))
+        .take(TYPES_MAX)
+    {
         let (why, limit) = of_type(state, kind, need);
         refusal.message = format!("{}; {why}", refusal.message);
         refusal.limit.get_or_insert(limit);
@@ -62,7 +70,10 @@ fn is_worth_naming(state: &State, kind: &BinType, need: Need) -> bool {
 pub fn of_type(state: &State, kind: &BinType, need: Need) -> (String, Name) {
     let (why, limit) = match obstacle_of_type(state, kind, need) {
         Some(obstacle) => (phrase(state, obstacle, need), obstacle.name(state.config(), need)),
-        None => (format!("at its limit of {}", kind.limit.unwrap_or(0)), format!("bin type {}", kind.name)),
+        None => (
+            format!("at its limit of {}", kind.limit.unwrap_or(0)),
+            format!("bin type {}", kind.name),
+        ),
     };
     (format!("bin type {:?} is {why}", kind.name), limit.into())
 }
@@ -88,7 +99,9 @@ fn describe(state: &State, need: Need, census: Census) -> (String, Option<Name>)
         rule @ Obstacle::Rule(_) => Some((2, rule)),
         _ => None,
     });
-    let limit = limits.min_by_key(|&(rank, _)| rank).map(|(_, limit)| limit.name(state.config(), need).into());
+    let limit = limits
+        .min_by_key(|&(rank, _)| rank)
+        .map(|(_, limit)| limit.name(state.config(), need).into());
     let parts = counts.iter().map(|&(obstacle, count)| match obstacle {
         Some(obstacle) => format!("{count} {}", phrase(state, obstacle, need)),
         None => format!("{count} kept by the policy for other sizes"),
@@ -104,12 +117,16 @@ fn too_large(state: &State, need: Need) -> Option<Refusal> {
     }
     let largest = &supply.largest;
     let (limit, own, shared, most) = match limit_of_shape(largest, &item, class) {
-        Some(limit @ Limit::Resource(at)) => (limit, item.resources[at], class.resources[at], largest.resources[at]),
+        Some(limit @ Limit::Resource(at)) => {
+            (limit, item.resources[at], class.resources[at], largest.resources[at])
+        }
         Some(limit) => (limit, item.size, class.size, largest.capacity),
         None => {
             let limits = supply.kinds.iter().map(|kind| limit_of_shape(&kind.shape, &item, class));
-            let (parts, limit) = describe(state, need, tally(limits.map(|limit| limit.map(Obstacle::Limit))));
-            let message = format!("no shape of bin meets all of the item's demands at once: {parts}");
+            let (parts, limit) =
+                describe(state, need, tally(limits.map(|limit| limit.map(Obstacle::Limit))));
+            let message =
+                format!("no shape of bin meets all of the item's demands at once: {parts}");
             return Some(Refusal { reason: RefusalReason::TooLarge, message, limit });
         }
     };
@@ -124,8 +141,12 @@ fn too_large(state: &State, need: Need) -> Option<Refusal> {
 fn no_room(state: &State, need: Need) -> Refusal {
     let bins = state.bins().len() as u64;
     if bins == 0 {
-        let advice = if state.config().bin_types.is_empty() { ": add bins or a bin type" } else { "" };
-        return Refusal::new(RefusalReason::NoRoom, format!("the pool has no bins and can open none{advice}"));
+        let advice =
+            if state.config().bin_types.is_empty() { ": add bins or a bin type" } else { "" };
+        return Refusal::new(
+            RefusalReason::NoRoom,
+            format!("the pool has no bins and can open none{advice}"),
+        );
     }
     let census = sample(state, need);
     let seen: u64 = census.values().sum();

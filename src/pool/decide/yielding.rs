@@ -26,12 +26,10 @@ pub fn for_item(state: &State, chooser: &mut Chooser, item: &Item) -> Option<Con
     if state.moves().running().is_none() && state.moves().reservations().len() == 0 {
         return None;
     }
-    std::iter::once(&item.class)
-        .chain(item.extras().classes.iter().skip(1))
-        .find_map(|name| {
-            let class = Class::named(state, chooser, name).key;
-            Terms::of_arrival(state, item, class).ask(|need| anywhere(state, need))
-        })
+    std::iter::once(&item.class).chain(item.extras().classes.iter().skip(1)).find_map(|name| {
+        let class = Class::named(state, chooser, name).key;
+        Terms::of_arrival(state, item, class).ask(|need| anywhere(state, need))
+    })
 }
 
 /// A bin that has the room already comes first, since then no move in flight is called off.

@@ -54,9 +54,11 @@ pub(super) fn assess(pool: Reader, supply: &[BinType], stop: &Stop) -> Option<As
     // the more, but its packing may be too good.
     let mut entries = pool.classes.iter().filter_map(|(_, class)| class.entry.as_deref());
     let relaxed = entries.any(|entry| entry.copies_max != 0 || !entry.rules.require.is_empty())
-        || pool.items.iter().map(|(_, item)| item.extras()).any(|extras| {
-            !(extras.classes.is_empty() && extras.rules().require.is_empty())
-        });
+        || pool
+            .items
+            .iter()
+            .map(|(_, item)| item.extras())
+            .any(|extras| !(extras.classes.is_empty() && extras.rules().require.is_empty()));
     let (cost, bins) =
         if relaxed { present } else { present.min((outcome.cost, outcome.solution.bins())) };
     let best = BestKnown {

@@ -35,7 +35,8 @@ pub fn plan(
     for (index, &key) in (0..).zip(&mapped.items) {
         let item = &pool.items[key];
         // An item on its way ends up in its move's target.
-        let bound_for = pool.moves.reservations.get(&key).map_or(item.copy, |reserved| reserved.copy);
+        let bound_for =
+            pool.moves.reservations.get(&key).map_or(item.copy, |reserved| reserved.copy);
         let bin = pool.packing().copy(bound_for).bin;
         if bins.contains(&bin) && !moved.contains(&index) {
             stranded.push(item.id.clone());
@@ -53,8 +54,10 @@ pub fn resume(pool: Reader, cooling: &HashSet<ItemKey>, stop: &Stop) -> Option<P
         return None;
     }
     let draining = pool.bins.iter().filter(|(_, bin)| bin.draining.is_some());
-    let mut bins: HashSet<_> =
-        draining.map(|(key, _)| BinKey(key)).filter(|&bin| pool.packing().bin(bin).items > 0).collect();
+    let mut bins: HashSet<_> = draining
+        .map(|(key, _)| BinKey(key))
+        .filter(|&bin| pool.packing().bin(bin).items > 0)
+        .collect();
     for _ in 0..ATTEMPTS_MAX {
         if bins.is_empty() {
             break;

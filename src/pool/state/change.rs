@@ -7,8 +7,8 @@ use super::{ItemKey, State};
 use crate::model::Shape;
 use crate::online::{BinKey, ClassKey, Opening};
 use crate::pool::types::{
-    Arrival, BinState, BinTags, CatalogueEntry, Draining, DropCause, Hold, Item, MoveCause, Name, Opened,
-    Plan, PoolConfig, ReleaseCause, Step,
+    Arrival, BinState, BinTags, CatalogueEntry, Draining, DropCause, Hold, Item, MoveCause, Name,
+    Opened, Plan, PoolConfig, ReleaseCause, Step,
 };
 
 /// All that [`State::apply`] needs for one revision. Whoever makes one has checked that it fits.

@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use super::{
-    BinState, BinTags, CatalogueEntry, Departure, Draining, Hold, Item, Name, Placement, Plan, PoolConfig,
+    BinState, BinTags, CatalogueEntry, Departure, Draining, Hold, Item, Name, Placement, Plan,
+    PoolConfig,
 };
 use crate::model::Shape;
 

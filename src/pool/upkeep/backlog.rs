@@ -37,9 +37,13 @@ impl Standing {
     pub fn of(state: &State, name: &str) -> Option<Self> {
         let class = state.classes().find(name)?;
         let holds = state.read().holds(class);
-        let (kept, is_short, is_unspread) = (holds.kept.len(), holds.missing() > 0, holds.is_unspread());
-        (is_short || is_unspread || has_surplus(state, class, &holds))
-            .then_some(Self { kept, is_short, is_unspread })
+        let (kept, is_short, is_unspread) =
+            (holds.kept.len(), holds.missing() > 0, holds.is_unspread());
+        (is_short || is_unspread || has_surplus(state, class, &holds)).then_some(Self {
+            kept,
+            is_short,
+            is_unspread,
+        })
     }
 }
 
@@ -142,17 +146,26 @@ impl Backlog {
     }
 
     pub fn check(&self, state: &State, is_reviewed: impl Fn(&str) -> bool) -> Checked {
-        let mut names = state.classes().iter().map(|(_, class)| &class.name).chain(self.standings.keys());
+        let mut names =
+            state.classes().iter().map(|(_, class)| &class.name).chain(self.standings.keys());
         // An idle copy that was one too many may have given way to an item meanwhile.
         let is_right = |name: &Name| match (self.standings.get(name), Standing::of(state, name)) {
             (Some(listed), None) => !listed.is_short && !listed.is_unspread,
             (listed, actual) => listed.copied() == actual,
         };
-        require(names.all(|name| !is_reviewed(name) || is_right(name)), "a class's standing is out of date")?;
-        let turns: BTreeSet<_> = self.standings.iter().map(|(name, one)| (one.kept, name.clone())).collect();
-        let is_listed_once = self.due.is_disjoint(&self.put_off) && turns == &self.due | &self.put_off;
+        require(
+            names.all(|name| !is_reviewed(name) || is_right(name)),
+            "a class's standing is out of date",
+        )?;
+        let turns: BTreeSet<_> =
+            self.standings.iter().map(|(name, one)| (one.kept, name.clone())).collect();
+        let is_listed_once =
+            self.due.is_disjoint(&self.put_off) && turns == &self.due | &self.put_off;
         let count = |of: fn(&&Standing) -> bool| self.standings.values().filter(of).count() as u64;
         let counts = (count(|one| one.is_short), count(|one| one.is_unspread));
-        require(is_listed_once && counts == self.counts(), "the classes that want copies are miscounted")
+        require(
+            is_listed_once && counts == self.counts(),
+            "the classes that want copies are miscounted",
+        )
     }
 }

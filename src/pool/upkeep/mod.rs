@@ -35,7 +35,8 @@ pub struct Upkeep {
 impl Upkeep {
     /// Takes stock of a pool. What it finds to do waits for the first call of `next_change`.
     pub fn new(state: &State) -> Self {
-        let mut upkeep = Self { all_changed: true, stranded: Stranded::new(state), ..Self::default() };
+        let mut upkeep =
+            Self { all_changed: true, stranded: Stranded::new(state), ..Self::default() };
         upkeep.review(state);
         upkeep.is_active |= upkeep.stranded.len() > 0;
         upkeep
@@ -52,18 +53,26 @@ impl Upkeep {
         self.stranded.note(state, change);
         self.is_active |= self.stranded.is_outdated();
         match change {
-            Change::Place { route, .. } | Change::Move { route, .. } | Change::Reserve { route, .. } => {
+            Change::Place { route, .. }
+            | Change::Move { route, .. }
+            | Change::Reserve { route, .. } => {
                 self.note_route(state, route);
             }
             Change::PutBin { name, .. } => match state.bins().find(name) {
                 Some(bin) => self.note_bin(state, bin),
                 None => self.named_bins.push(name.clone()),
             },
-            Change::SetBinState { bin, .. } | Change::RemoveBin { bin } => self.note_bin(state, *bin),
+            Change::SetBinState { bin, .. } | Change::RemoveBin { bin } => {
+                self.note_bin(state, *bin)
+            }
             Change::PutClass { name, entry } => {
                 self.is_active |= entry.as_ref().is_some_and(|entry| entry.limits_copies());
                 self.note_class(name);
-                state.classes().find(name).into_iter().for_each(|class| self.touch_hosts(state, class));
+                state
+                    .classes()
+                    .find(name)
+                    .into_iter()
+                    .for_each(|class| self.touch_hosts(state, class));
             }
             Change::PutCopy { bin, class, .. } => {
                 self.hosts.touch(*bin);
@@ -106,7 +115,11 @@ impl Upkeep {
         if let Target::Existing(bin) = route.target {
             self.note_traffic(state, bin);
         }
-        route.opening.and_then(|opening| opening.close).into_iter().for_each(|bin| self.hosts.touch(bin));
+        route
+            .opening
+            .and_then(|opening| opening.close)
+            .into_iter()
+            .for_each(|bin| self.hosts.touch(bin));
     }
 
     /// An item may be about to leave a copy. If it is the last, the copy may be one too many.
@@ -115,7 +128,8 @@ impl Upkeep {
         self.note_traffic(state, copy.bin);
         if copy.items == 1
             && state.classes().ruling_entry(copy.class).is_some()
-            && (copies::has_reached_cap(state, copy.class) || !state.read().may_store(copy.bin, copy.class))
+            && (copies::has_reached_cap(state, copy.class)
+                || !state.read().may_store(copy.bin, copy.class))
         {
             self.note_class(&state.classes()[copy.class].name);
         }
@@ -123,9 +137,7 @@ impl Upkeep {
 
     /// An item is about to enter or leave a bin. A draining bin sheds its copies while it is empty.
     fn note_traffic(&mut self, state: &State, bin: BinKey) {
-        if state.packing().bin(bin).items <= 1
-            && state.bins()[bin].draining.is_some()
-        {
+        if state.packing().bin(bin).items <= 1 && state.bins()[bin].draining.is_some() {
             self.note_bin(state, bin);
         }
         self.hosts.touch(bin);
@@ -181,7 +193,8 @@ impl Upkeep {
 
     /// An operator has changed the fleet, and expects the outcome in the answer.
     pub fn hurry(&mut self, state: &State) {
-        let classes_changed = if self.all_changed { state.classes().len() } else { self.changed.len() };
+        let classes_changed =
+            if self.all_changed { state.classes().len() } else { self.changed.len() };
         self.backlog.allow_for_command(classes_changed);
     }
 
@@ -200,10 +213,16 @@ impl Upkeep {
     }
 
     /// The next change to the copies of one class, out of turn.
-    pub fn change_for(&mut self, state: &State, chooser: &mut Chooser, name: &str) -> Option<Change> {
+    pub fn change_for(
+        &mut self,
+        state: &State,
+        chooser: &mut Chooser,
+        name: &str,
+    ) -> Option<Change> {
         self.review(state);
         let class = state.classes().find(name).filter(|_| self.backlog.has(name));
-        let change = class.and_then(|class| copies::next_change(state, chooser, &mut self.hosts, class));
+        let change =
+            class.and_then(|class| copies::next_change(state, chooser, &mut self.hosts, class));
         if change.is_none() {
             self.backlog.put_off(name.into(), Standing::of(state, name));
         }

@@ -16,7 +16,8 @@ pub struct Stranded {
 
 fn scan(state: &State) -> HashSet<ItemKey> {
     let class_has_rules = state.classes().has_ruling_entries();
-    let ruled = state.items().iter().filter(|(_, item)| class_has_rules || item.extras().rules.is_some());
+    let ruled =
+        state.items().iter().filter(|(_, item)| class_has_rules || item.extras().rules.is_some());
     ruled.map(|(key, _)| key).filter(|&key| state.read().is_stranded(key)).collect()
 }
 
@@ -45,12 +46,14 @@ impl Stranded {
                 self.items.remove(item);
                 false
             }
-            Change::PutBin { name, tags, .. } => (state.bins().find(name))
-                .is_some_and(|bin| packing.bin(bin).items > 0 && *packing.labels(bin) != tags.labels),
+            Change::PutBin { name, tags, .. } => (state.bins().find(name)).is_some_and(|bin| {
+                packing.bin(bin).items > 0 && *packing.labels(bin) != tags.labels
+            }),
             Change::PutClass { name, entry } => state.classes().find(name).is_some_and(|class| {
                 let required = || entry.iter().flat_map(|entry| &entry.rules.require);
                 packing.class(class).hosts().any(|bin| {
-                    LabelRule::all_met(required(), packing.labels(bin)) != state.read().may_store(bin, class)
+                    LabelRule::all_met(required(), packing.labels(bin))
+                        != state.read().may_store(bin, class)
                 })
             }),
             Change::Configure(config) => state.config().bin_types.iter().any(|old| {

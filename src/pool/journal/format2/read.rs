@@ -5,8 +5,8 @@ use std::sync::Arc;
 use super::{MARKER, Supplement, settings};
 use crate::pool::journal::encoding::take;
 use crate::pool::types::{
-    BinTags, CatalogueEntry, Draining, Event, Gain, Item, LabelRules, Plan, PlannedCopy, PoolConfig,
-    PoolError, Run,
+    BinTags, CatalogueEntry, Draining, Event, Gain, Item, LabelRules, Plan, PlannedCopy,
+    PoolConfig, PoolError, Run,
 };
 
 /// What has been read and awaits its record. It serves one batch or one snapshot.

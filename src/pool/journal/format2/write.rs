@@ -5,7 +5,9 @@ use crate::pool::journal::encoding::encode;
 use crate::pool::state::Numbers;
 use crate::pool::types::format::Features;
 use crate::pool::types::item::Extras;
-use crate::pool::types::{BinTags, CatalogueEntry, Draining, Event, Format, Gain, Plan, PoolConfig, Run};
+use crate::pool::types::{
+    BinTags, CatalogueEntry, Draining, Event, Format, Gain, Plan, PoolConfig, Run,
+};
 
 /// Serves one batch or one snapshot. In format 1 it writes nothing.
 pub struct Supplementer {

@@ -7,7 +7,9 @@ use crate::model::{BinType, Demand, Shape};
 use crate::online::{BinKey, ClassKey, Labelled, Placer};
 use crate::pool::state::limits::bins_with_types;
 use crate::pool::state::{BinRecord, State};
-use crate::pool::types::{BinState, BinTags, CatalogueEntry, Draining, Event, Hold, Name, PoolConfig};
+use crate::pool::types::{
+    BinState, BinTags, CatalogueEntry, Draining, Event, Hold, Name, PoolConfig,
+};
 
 impl Writer<'_> {
     pub fn insert_bin(
@@ -67,12 +69,16 @@ impl Writer<'_> {
     }
 
     fn reshape_bin(&mut self, bin: BinKey, shape: &Shape, cost: u64) {
-        let (old, largest) = (self.state.packing().bin(bin).shape(), self.state.totals.supply().largest);
+        let (old, largest) =
+            (self.state.packing().bin(bin).shape(), self.state.totals.supply().largest);
         if (old, self.state.bins[bin].cost) == (*shape, cost) {
             return;
         }
         // The rule was built for the largest shape there was, and for the resources that bins limit.
-        if shape.capacity > largest.capacity || shape.slots() > largest.slots() || shape.resources != old.resources {
+        if shape.capacity > largest.capacity
+            || shape.slots() > largest.slots()
+            || shape.resources != old.resources
+        {
             self.chooser.stop();
         }
         self.update_bin(bin, |record, placer| {
@@ -81,7 +87,12 @@ impl Writer<'_> {
         });
     }
 
-    pub(super) fn set_bin_state(&mut self, bin: BinKey, state: BinState, draining: Option<Draining>) -> Event {
+    pub(super) fn set_bin_state(
+        &mut self,
+        bin: BinKey,
+        state: BinState,
+        draining: Option<Draining>,
+    ) -> Event {
         if state == BinState::Failed {
             self.forget_copies_without_items(bin);
         }

@@ -49,7 +49,9 @@ impl Writer<'_> {
             }
             Change::EndPlan { cancelled } => self.end_plan(cancelled),
             Change::PutBin { name, shape, cost, tags } => self.put_bin(name, shape, cost, tags),
-            Change::SetBinState { bin, state, draining } => self.set_bin_state(bin, state, draining),
+            Change::SetBinState { bin, state, draining } => {
+                self.set_bin_state(bin, state, draining)
+            }
             Change::RemoveBin { bin } => Event::BinRemoved { name: self.remove_bin(bin) },
             Change::PutClass { name, entry } => self.put_class(name, entry),
             Change::PutCopy { bin, class, hold, load_class, drops } => {

@@ -147,7 +147,8 @@ impl Bins {
     pub(super) fn new(config: &PoolConfig) -> Self {
         let (table, by_name, lists, spares, closes_paused_bins, offers_spares) = Default::default();
         let next = Serials { names: Numbers::default(), order: 1 };
-        let mut bins = Self { table, by_name, lists, spares, next, closes_paused_bins, offers_spares };
+        let mut bins =
+            Self { table, by_name, lists, spares, next, closes_paused_bins, offers_spares };
         bins.configure(config);
         bins
     }
@@ -249,8 +250,18 @@ impl Bins {
         let (hash, added, state) = (self.by_name.hash(&name), self.take_order(), BinState::Active);
         let (closed, emptying, in_use) = (false, false, false);
         let tags = Arc::clone(&NO_TAGS);
-        let record =
-            BinRecord { name, bin_type, cost, tags, added, state, draining: None, closed, emptying, in_use };
+        let record = BinRecord {
+            name,
+            bin_type,
+            cost,
+            tags,
+            added,
+            state,
+            draining: None,
+            closed,
+            emptying,
+            in_use,
+        };
         let key = BinKey(self.table.insert(record));
         self.by_name.insert(hash, key.0);
         placer.set_shape(key, shape);
@@ -315,7 +326,10 @@ impl Bins {
             let accepts = self.accepts(key);
             require(bin.accepting == accepts, "the policy is wrong about which bins accept")?;
             require(self.spares.is_current(key, record, bin), "the spare bins are wrongly listed")?;
-            require(*packing.labels(key) == record.tags.labels, "the packing has a bin's old labels")?;
+            require(
+                *packing.labels(key) == record.tags.labels,
+                "the packing has a bin's old labels",
+            )?;
             lists.count(record, bin, true);
         }
         require(lists == self.lists, "the sums of the bins are not those of their records")

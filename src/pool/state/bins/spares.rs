@@ -39,7 +39,11 @@ pub(super) struct Spares {
 fn entry(record: &BinRecord, bin: &Bin) -> Option<Entry<Offer>> {
     (!record.in_use && record.takes_items()).then(|| Entry {
         rank: Rank { score: unit_cost(record.cost, bin.capacity), order: record.added },
-        room: Offer { capacity: bin.capacity, has_free_slot: bin.has_free_slot(), lanes: bin.lanes },
+        room: Offer {
+            capacity: bin.capacity,
+            has_free_slot: bin.has_free_slot(),
+            lanes: bin.lanes,
+        },
     })
 }
 

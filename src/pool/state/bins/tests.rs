@@ -31,10 +31,7 @@ fn a_named_bin_is_spare_while_it_is_empty_and_active() {
     bins.update(cheap, placer, |_, _| {});
     bins.update(dear, placer, |record, _| record.state = BinState::Failed);
     assert_eq!(bins.in_use(), InUse { count: 1, cost: 3, capacity: 10, slots: 2 });
-    assert_eq!(
-        (spares(&bins).len(), Vec::from_iter(bins.named_kinds())),
-        (0, vec![(SHAPE, 3, 1)])
-    );
+    assert_eq!((spares(&bins).len(), Vec::from_iter(bins.named_kinds())), (0, vec![(SHAPE, 3, 1)]));
     bins.check(placer.packing()).unwrap();
 }
 
