@@ -4,10 +4,14 @@ pub(crate) mod file;
 pub(crate) mod older;
 
 use std::path::Path;
+use std::time::SystemTime;
 
-use crate::pool::{Damage, Pool, Recovery, Stats};
+use crate::pool::{Damage, Format, Pool, Recovery, Stats};
 use crate::store::{Batch, EmbeddedStore, FORMAT, Store, StoreError, check_pool_name};
 use file::SavedPool;
+
+/// How far a restore raises a pool's revision even if the machine's clock is wrong.
+const REVISION_GAP_MIN: u64 = 1 << 32;
 
 /// A pool's name, with its statistics if it can be rebuilt, or else what is wrong.
 pub(crate) type Finding = (String, Result<Stats, String>);
@@ -16,6 +20,11 @@ pub(crate) fn rebuild(chunks: &[Vec<u8>], batches: &[Batch]) -> Result<Pool, Dam
     let mut recovery = Recovery::from_snapshot(chunks)?;
     batches.iter().try_for_each(|batch| recovery.replay(batch.first_revision, &batch.bytes))?;
     Ok(recovery.finish())
+}
+
+fn rebuild_stored(name: &str, chunks: &[Vec<u8>], batches: &[Batch]) -> Result<Pool, StoreError> {
+    let damaged = |damage| StoreError::Damaged(format!("pool {name:?}: {damage}"));
+    rebuild(chunks, batches).map_err(damaged)
 }
 
 fn check(name: &str, chunks: &[Vec<u8>], batches: &[Batch]) -> Result<Stats, String> {
@@ -37,9 +46,7 @@ pub(crate) fn check_directory(path: &Path) -> Result<Vec<Finding>, StoreError> {
 pub(crate) fn save_directory(path: &Path) -> Result<Vec<SavedPool>, StoreError> {
     let saved = EmbeddedStore::inspect(path, |name, stored| {
         let (snapshot, batches) = stored?;
-        let pool = rebuild(&snapshot.chunks, &batches);
-        let pool =
-            pool.map_err(|damage| StoreError::Damaged(format!("pool {name:?}: {damage}")))?;
+        let pool = rebuild_stored(&name, &snapshot.chunks, &batches)?;
         Ok(SavedPool { name, format: FORMAT, chunks: pool.view().into_chunks().collect() })
     });
     saved?.into_iter().collect()
@@ -49,7 +56,19 @@ pub(crate) fn check_saved(pool: &SavedPool) -> Finding {
     (pool.name.clone(), check(&pool.name, &pool.chunks, &[]))
 }
 
-/// Adds pools, each with the revision that its check gave, unless the store has any of them.
+/// A saved pool as it is to be restored, and its revision then.
+///
+/// The pool may have gone on after its backup, and watchers may know those revisions. So it resumes
+/// at the time in microseconds, which no earlier run of it can have reached.
+pub(crate) fn renumber(saved: SavedPool) -> Result<(SavedPool, u64), StoreError> {
+    let mut pool = rebuild_stored(&saved.name, &saved.chunks, &[])?;
+    let now = SystemTime::UNIX_EPOCH.elapsed().map_or(0, |time| time.as_micros() as u64);
+    pool.skip_to(now.max(pool.revision().saturating_add(REVISION_GAP_MIN)));
+    let chunks = pool.view().in_format(Format::numbered(saved.format)).into_chunks().collect();
+    Ok((SavedPool { chunks, ..saved }, pool.revision()))
+}
+
+/// Adds the pools that [`renumber`] gave, unless the store has any of them.
 pub(crate) async fn restore(
     store: &dyn Store,
     pools: Vec<(SavedPool, u64)>,

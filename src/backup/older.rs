@@ -1,7 +1,7 @@
 //! Putting pools into an older format, so that an older packd can read them.
 
 use super::file::SavedPool;
-use super::rebuild;
+use super::rebuild_stored;
 use crate::pool::{Format, View};
 use crate::store::{Batch, FORMAT_FIRST, Recovered, Store, StoreError};
 
@@ -23,8 +23,7 @@ pub(crate) fn describe(losses: &Losses) -> String {
 }
 
 fn view(name: &str, chunks: &[Vec<u8>], batches: &[Batch]) -> Result<View, StoreError> {
-    let damaged = |damage| StoreError::Damaged(format!("pool {name:?}: {damage}"));
-    Ok(rebuild(chunks, batches).map_err(damaged)?.view())
+    Ok(rebuild_stored(name, chunks, batches)?.view())
 }
 
 /// A saved pool as a store in this format can take it.

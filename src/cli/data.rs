@@ -179,7 +179,7 @@ async fn restore(file: &Path, directory: &Path, wanted: &[String]) -> Result<()>
     Ok(writeln!(io::stdout(), "{listed}\n\nRestored {number} into {}.", directory.display())?)
 }
 
-/// Checks the wanted pools, or else all, and gives them with their revisions and as a table.
+/// Checks the wanted pools, or else all, and gives them with their new revisions and as a table.
 pub(super) fn choose(
     mut pools: Vec<SavedPool>,
     wanted: &[String],
@@ -191,8 +191,7 @@ pub(super) fn choose(
     pools.retain(|pool| wanted.is_empty() || wanted.contains(&pool.name));
     let findings: Vec<_> = pools.iter().map(backup::check_saved).collect();
     all_sound(&findings).context("nothing was restored")?;
-    let revisions = findings.iter().flat_map(|(_, stats)| stats).map(|stats| stats.revision);
-    Ok((pools.into_iter().zip(revisions).collect(), list(&findings)))
+    Ok((pools.into_iter().map(backup::renumber).collect::<Result<_, _>>()?, list(&findings)))
 }
 
 fn check(path: &Path) -> Result<()> {

@@ -46,7 +46,7 @@ enum Command {
     /// Write a generated trace as CSV: video-on-demand traffic, or a worst case
     Generate(generate::Arguments),
     #[command(flatten)]
-    Remote(remote::Command),
+    Remote(Box<remote::Command>),
     /// Back up, restore and check the pools that a daemon stores
     #[command(subcommand)]
     Data(data::Action),
@@ -89,7 +89,7 @@ fn run(command: Command) -> anyhow::Result<()> {
         Command::Cut(arguments) => cut::run(*arguments),
         Command::Check(arguments) => check::run(*arguments),
         Command::Generate(arguments) => generate::run(arguments),
-        Command::Remote(command) => remote::run(command),
+        Command::Remote(command) => remote::run(*command),
         Command::Data(action) => data::run(action),
         Command::Cluster(action) => cluster::run(action),
         Command::Completions { shell } => {

@@ -31,6 +31,9 @@ pub(super) struct Arguments {
     /// The newest format to store in; 1 keeps the data readable for packd 0.1 [default: 2]
     #[arg(long, value_name = "N", env = "PACKD_STORE_FORMAT")]
     store_format: Option<u32>,
+    /// Refuse new items once the pools take this much memory [default: a quarter of what there is]
+    #[arg(long, value_name = "BYTES", env = "PACKD_MEMORY_BYTES_MAX")]
+    memory_bytes_max: Option<u64>,
     /// The capacity of the bins of the pool "default" [default: 160]
     #[arg(long, value_name = "B", env = "PACKD_CAPACITY", value_parser = clap::value_parser!(u64).range(1..))]
     capacity: Option<u64>,
@@ -82,6 +85,8 @@ impl Arguments {
             (config.memory, config.data_dir, config.cluster.etcd) = (memory, data_dir, etcd);
         }
         config.store_format = self.store_format.unwrap_or(config.store_format);
+        let limits = &mut config.limits;
+        limits.memory_bytes_max = self.memory_bytes_max.unwrap_or(limits.memory_bytes_max);
         config.cluster.advertise = self.advertise.or(config.cluster.advertise);
         config.cluster.name = self.name.or(config.cluster.name);
         config.cluster.lease_seconds = self.lease_seconds.unwrap_or(config.cluster.lease_seconds);

@@ -87,6 +87,7 @@ calls! { Fleet, repeatable: true;
     CordonBins(CordonBinsRequest) -> CordonBinsResponse;
     DrainBins(DrainBinsRequest) -> DrainBinsResponse;
     FailBins(FailBinsRequest) -> FailBinsResponse;
+    RehearseFailure(RehearseFailureRequest) -> RehearseFailureResponse;
     PutClasses(PutClassesRequest) -> PutClassesResponse;
     RemoveClasses(RemoveClassesRequest) -> RemoveClassesResponse;
     GetClass(GetClassRequest) -> GetClassResponse;

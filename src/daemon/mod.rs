@@ -96,7 +96,7 @@ impl Daemon {
         let access = Arc::new(access.map_err(ConfigError)?);
         access.check_exposure(grpc_address).map_err(ConfigError)?;
         access.check_exposure(http_address).map_err(ConfigError)?;
-        let context = Arc::new(Context::new(config.limits.clone(), store));
+        let context = Arc::new(Context::new(&config, store));
         let registry = Arc::new(Registry::new(Arc::clone(&context)));
         let cluster = shared.map(|shared| {
             Cluster::new(shared, &config, &access, grpc_address, Arc::clone(&registry))

@@ -5,7 +5,8 @@ use std::str::FromStr;
 use super::error::quoted;
 use super::input::Input;
 use super::table::{Field, Member, Table, members, same_name};
-use super::{Decimal, InvalidValue, ReadError, ReadOptions, Source};
+use super::{Decimal, InvalidValue, ReadError, ReadOptions, Source, labels};
+use crate::model::Labels;
 
 /// What the user says about the bins. It overrides what a file says.
 #[derive(Clone, Debug, Default)]
@@ -35,7 +36,7 @@ pub struct BinOptions {
 
 impl BinOptions {
     /// Adds the bin types in a table with the columns `capacity` and, if wanted, `name`,
-    /// `classes`, `cost`, `limit` and one for each of [`resources`](Self::resources).
+    /// `classes`, `cost`, `limit`, `labels` and one for each of [`resources`](Self::resources).
     pub fn read_bin_types(&mut self, source: Source, read: &ReadOptions) -> Result<(), ReadError> {
         self.read_bin_types_with_notes(source, read).map(drop)
     }
@@ -52,6 +53,7 @@ impl BinOptions {
             Field::optional("classes").or(&["class_slots"]),
             Field::optional("cost"),
             Field::optional("limit").or(&["count"]),
+            Field::optional("labels"),
         ];
         let fixed = fields.len();
         fields.extend(self.resources.iter().map(|resource| Field::optional(&resource.name)));
@@ -68,6 +70,7 @@ impl BinOptions {
                 class_slots: row.whole(2)?,
                 cost: row.decimal(3)?,
                 limit: row.whole(4)?,
+                labels: labels::labels(row, 5)?,
                 resources: Vec::new(),
             };
             for (index, ResourceOption { name, .. }) in self.resources.iter().enumerate() {
@@ -104,7 +107,7 @@ impl FromStr for ResourceOption {
 }
 
 /// A bin type, parsed from `name=large,capacity=200,classes=4,cost=1.8,limit=10,memory=64`.
-/// Every key is optional, and any other key is a resource.
+/// Every key is optional. `label.KEY=VALUE` gives a label, and any other key is a resource.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct BinTypeOption {
     pub(crate) name: Option<String>,
@@ -113,6 +116,7 @@ pub struct BinTypeOption {
     pub(crate) cost: Option<Decimal>,
     pub(crate) limit: Option<u64>,
     pub(crate) resources: Vec<(String, Decimal)>,
+    pub(crate) labels: Labels,
 }
 
 impl BinTypeOption {
@@ -125,7 +129,14 @@ impl BinTypeOption {
             () if is("classes") || is("class_slots") => self.class_slots = Some(whole(key, text)?),
             () if is("cost") => self.cost = Some(number(key, text)?),
             () if is("limit") => self.limit = Some(whole(key, text)?),
-            () => return Ok(false),
+            () if is("labels") || is("label") => {
+                let fault = || InvalidValue("write a label as label.KEY=VALUE".to_owned());
+                self.labels.extend(labels::parse_labels(text).ok_or_else(fault)?);
+            }
+            () => match key.strip_prefix("label.") {
+                Some(key) => drop(self.labels.insert(key.to_owned(), text.to_owned())),
+                None => return Ok(false),
+            },
         }
         Ok(true)
     }

@@ -147,6 +147,7 @@ impl Bins {
             let cost = bin_type.cost.or(self.common.cost).unwrap_or(1.into());
             Ok(BinType::new(name, self.shape(bin_type, units)?)
                 .with_cost(units.cost.convert("cost", cost)?)
+                .with_labels(bin_type.labels.clone())
                 .with_limit(bin_type.limit.or(self.common.limit)))
         });
         scaled.collect::<Result<_, _>>().map_err(|cause| ReadError::usage(file, cause))

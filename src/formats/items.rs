@@ -10,7 +10,7 @@ use super::input::Input;
 use super::scale::Extents;
 use super::table::{Field, Opened, Row, Table, split_list};
 use super::{BinOptions, Decimal, ReadError, ReadOptions, Source, Units, benchmark, draft::Draft};
-use crate::model::Demand;
+use crate::model::{Demand, LabelRule};
 
 const SIZE: usize = 0;
 pub(super) const ID: usize = 1;
@@ -25,8 +25,10 @@ pub(super) const DURATION: usize = 9;
 const ALTERNATIVES: usize = 10;
 const CLASS_BY_TYPE: usize = 11;
 pub(super) const EXPECTED: usize = 12;
+const REQUIRE: usize = 13;
+const PREFER: usize = 14;
 /// Each resource has two fields from here on: the item's demand, and its class's.
-const RESOURCES: usize = 13;
+const RESOURCES: usize = 15;
 
 /// What logs call their times, the surest names first.
 #[rustfmt::skip]
@@ -76,6 +78,8 @@ fn fields(resources: &[String], purpose: Purpose) -> Vec<Field> {
         Field::of_times("expected_seconds")
             .or(&["expected_stay", "expected_duration"])
             .wanted_if(is_trace),
+        Field::optional("require").wanted_if(is_trace),
+        Field::optional("prefer").wanted_if(is_trace),
     ];
     for name in resources {
         fields.extend([Field::optional(name), Field::optional(format!("class_{name}"))]);
@@ -218,6 +222,8 @@ pub(super) struct RawItem {
     pub(super) value: Option<Decimal>,
     /// Only traces have it.
     pub(super) expected_stay: Option<Duration>,
+    /// The required labels and the preferred ones, which only traces have too.
+    pub(super) rules: Option<Box<[Vec<LabelRule>; 2]>>,
     /// Only instances have them.
     pub(super) other_classes: Option<Box<OtherClasses>>,
 }
@@ -244,6 +250,11 @@ impl RawItem {
             return Err(row.error("the row gives a class's demand, but no class"));
         }
         Ok(item)
+    }
+
+    pub(super) fn read_rules(row: &Row) -> Result<Option<Box<[Vec<LabelRule>; 2]>>, ReadError> {
+        let rules = [super::labels::rules(row, REQUIRE)?, super::labels::rules(row, PREFER)?];
+        Ok(rules.iter().any(|rules| !rules.is_empty()).then(|| Box::new(rules)))
     }
 
     pub(super) fn measure(&self, extents: &mut Extents) {

@@ -16,6 +16,7 @@ mod fraction;
 mod input;
 mod instance;
 mod items;
+pub(crate) mod labels;
 mod options;
 mod scale;
 pub(crate) mod solution;

@@ -63,6 +63,11 @@ impl Chooser {
         self.rule.as_ref()?.forecast_bins()
     }
 
+    /// See [`Rule::lingering`].
+    pub fn lingering(&self, packing: &Packing) -> Vec<f32> {
+        self.rule.as_ref().map(|rule| rule.lingering(packing)).unwrap_or_default()
+    }
+
     pub fn advance(&mut self, packing: &Packing, now_seconds: f64) {
         self.now_seconds = now_seconds;
         self.tell(|rule| rule.advance(packing, now_seconds));

@@ -28,7 +28,7 @@ pub(crate) use crate::forest::grown;
 pub use adaptive::{Mix, WeightTable};
 pub(crate) use chooser::Chooser;
 pub(crate) use hash::{mix, stable_hash};
-pub(crate) use lanes::{Filter, Labelled, LaneSet};
+pub(crate) use lanes::{Labelled, LaneSet};
 pub(crate) use packing::{Bin, BinKey, ClassKey, CopyKey, Limit, Need, Packing};
 pub(crate) use placer::Placer;
 pub use policy::{Policy, UnknownPolicy};

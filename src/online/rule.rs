@@ -76,11 +76,9 @@ pub(crate) struct Change {
 
 /// An item in a bin, as it enters or leaves.
 #[derive(Clone, Copy, Debug)]
-#[allow(dead_code)]
 pub(crate) struct Stay {
     pub bin: BinKey,
     pub class: ClassKey,
-    pub size: u64,
     /// The time since it came to the pool.
     pub age_seconds: f64,
     /// How long it said that it would stay; 0 if it did not say.
@@ -144,6 +142,12 @@ pub(crate) trait Rule: Send {
     /// Takes what a rule had learned. It may be another policy's or another release's, or be
     /// damaged, and is then ignored.
     fn recall(&mut self, _packing: &Packing, _learned: &[u8]) {}
+
+    /// By bin: what emptying it now would save, against 1 for a usual bin. One that is about to
+    /// empty by itself is worth few moves. Empty if the policy cannot tell.
+    fn lingering(&self, _packing: &Packing) -> Vec<f32> {
+        Vec::new()
+    }
 
     /// How many bins it expects to be needed soon.
     fn forecast_bins(&self) -> Option<f64> {

@@ -137,8 +137,8 @@ impl Simulator {
         if self.packing.bin(bin).items == 1 {
             self.placer().set_accepting(bin, true);
         }
-        let Need { class, size, expected_seconds, .. } = need;
-        let stay = Stay { bin, class, size, age_seconds: 0.0, expected_seconds };
+        let Need { class, expected_seconds, .. } = need;
+        let stay = Stay { bin, class, age_seconds: 0.0, expected_seconds };
         self.chooser.item_entered(&self.packing, stay);
         Some(Ticket(copy, self.now_seconds))
     }
@@ -172,7 +172,7 @@ impl Simulator {
         let (bin, class) = (copy.bin, copy.class);
         self.placer().remove(ticket.0, Need { size, resources, ..Need::of_copy(class) });
         let age_seconds = (self.now_seconds - ticket.1).into();
-        let stay = Stay { bin, class, size, age_seconds, expected_seconds: 0 };
+        let stay = Stay { bin, class, age_seconds, expected_seconds: 0 };
         self.chooser.item_left(&self.packing, stay, true);
         if self.packing.bin(bin).items == 0 {
             self.placer().set_accepting(bin, false);

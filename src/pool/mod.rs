@@ -22,6 +22,8 @@ mod journal;
 mod operations;
 mod planning;
 mod rehearsal;
+#[cfg(feature = "daemon")]
+mod shadow;
 mod state;
 #[cfg(test)]
 mod tests;
@@ -33,6 +35,8 @@ use std::sync::Arc;
 pub(crate) use journal::decode;
 pub use journal::{Damage, EventBatch, Events};
 pub use planning::{Assessment, DrainInput, PlanInput};
+#[cfg(feature = "daemon")]
+pub(crate) use shadow::Shadow;
 pub(crate) use state::prefetch::PREFETCHED_MAX;
 pub use state::{Reader, View};
 pub use types::{
@@ -70,6 +74,8 @@ pub struct Pool {
     recorder: Option<Recorder>,
     /// The answer to every new item, while there is one.
     growth_limit: Option<Refusal>,
+    /// The items that found no room, each with the revision then. `None` while nobody wants them.
+    refused: Option<Vec<(u64, Item)>>,
 }
 
 /// A pool that is being rebuilt from a snapshot and the events after it.
@@ -108,8 +114,16 @@ impl Pool {
     fn start(state: State, chooser: Chooser) -> Self {
         let (planning, counters) = Default::default();
         let upkeep = Upkeep::new(&state);
-        let mut pool =
-            Self { state, chooser, planning, upkeep, counters, recorder: None, growth_limit: None };
+        let mut pool = Self {
+            state,
+            chooser,
+            planning,
+            upkeep,
+            counters,
+            recorder: None,
+            growth_limit: None,
+            refused: None,
+        };
         pool.follow_fleet();
         pool.planning.wake_run();
         pool
@@ -274,7 +288,11 @@ impl Pool {
             }
         }
         let terms = Terms::of_arrival(&self.state, item, own.key);
-        Err(terms.ask(|need| decide::refusal::for_room(&self.state, need)))
+        let refusal = terms.ask(|need| decide::refusal::for_room(&self.state, need));
+        if let (Some(refused), RefusalReason::NoRoom) = (&mut self.refused, refusal.reason) {
+            refused.push((self.state.revision(), item.clone()));
+        }
+        Err(refusal)
     }
 
     /// Decides, and for as long as that finds no room, lets a plan give something up.
@@ -294,9 +312,18 @@ impl Pool {
     }
 
     /// Gives every new item this refusal until it is taken back. All other commands work.
-    #[allow(dead_code)]
     pub(crate) fn set_growth_limit(&mut self, refusal: Option<Refusal>) {
         self.growth_limit = refusal;
+    }
+
+    /// Begins or ceases to keep the items that find no room, which leave no event.
+    pub(crate) fn keep_refused(&mut self, keeps: bool) {
+        self.refused = keeps.then(Vec::new);
+    }
+
+    /// Those since the last call, each with the revision at which it came.
+    pub(crate) fn take_refused(&mut self) -> Vec<(u64, Item)> {
+        self.refused.as_mut().map(std::mem::take).unwrap_or_default()
     }
 
     /// Counts a refusal, also one that the caller made before the pool saw the item.
@@ -313,12 +340,16 @@ impl Pool {
     #[cfg(feature = "daemon")]
     pub(crate) fn preview(&mut self, item: &Item) -> Result<Option<Name>, Refusal> {
         items::admit(&self.state, item)?;
-        let own = Class::named(&self.state, &mut self.chooser, &item.class);
-        let choice = choice::for_item(&self.state, &mut self.chooser, item, own);
-        Ok(choice.and_then(|choice| match choice.target {
+        Ok(self.choose_only(item).and_then(|choice| match choice.target {
             state::Target::Existing(bin) => Some(self.state.bins()[bin].name.clone()),
             state::Target::New { .. } => None,
         }))
+    }
+
+    #[cfg(feature = "daemon")]
+    fn choose_only(&mut self, item: &Item) -> Option<choice::Choice> {
+        let own = Class::named(&self.state, &mut self.chooser, &item.class);
+        choice::for_item(&self.state, &mut self.chooser, item, own)
     }
 
     /// Releases an item; `None` if there was no such item.
@@ -472,7 +503,6 @@ impl Pool {
 
     /// Raises the revision without an event, so that no watcher takes this pool for an earlier one
     /// of its name. Events not yet taken are lost: a snapshot must follow.
-    #[allow(dead_code)]
     pub(crate) fn skip_to(&mut self, revision: u64) {
         self.state.skip_to(revision);
         self.recorder = self

@@ -205,7 +205,7 @@ impl Pool {
 
     /// What a search for a plan needs; `None` if a periodic search has nothing new to look at.
     pub fn plan_input(&mut self, trigger: Trigger) -> Option<PlanInput> {
-        self.planning.input(&self.state, trigger)
+        self.planning.input(&self.state, &self.chooser, self.upkeep.has_stranded(), trigger)
     }
 
     /// Takes the result of [`PlanInput::plan`]. In confirm and auto mode the plan starts.
@@ -324,10 +324,9 @@ impl Pool {
         held.filter(|name| catalogue::is_short(&self.state, name)).collect()
     }
 
-    /// Whether the class lacks required copies, and whether those that it has share a failure domain.
-    pub(crate) fn class_standing(&self, name: &str) -> (bool, bool) {
-        let holds = self.state.classes().find(name).map(|class| self.read().holds(class));
-        holds.map_or((false, false), |holds| (holds.missing() > 0, holds.is_unspread()))
+    /// Whether the class has fewer copies than its `copies_min`.
+    pub fn is_short(&self, name: &str) -> bool {
+        catalogue::is_short(&self.state, name)
     }
 
     fn set_draining(&mut self, names: impl IntoIterator<Item: AsRef<str>>, how: Option<Draining>) {

@@ -6,7 +6,7 @@ use super::{
 
 impl View {
     /// A pool of its own that goes on from here, as it would after a restart.
-    fn into_pool(self) -> Result<Pool, PoolError> {
+    pub(super) fn into_pool(self) -> Result<Pool, PoolError> {
         let recovered = Recovery::from_snapshot(self.in_format(Format::default()).into_chunks());
         recovered.map(Recovery::finish).map_err(|damage| PoolError::Conflict(damage.to_string()))
     }

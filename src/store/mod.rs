@@ -128,7 +128,6 @@ pub trait Store: Send + Sync {
     fn declare(&self, pool: &str, fingerprint: &str) -> Pending<()>;
 
     /// The last revision of the deleted pool that had this name, unless a pool has it again.
-    #[cfg_attr(not(test), allow(dead_code))]
     fn deleted_at(&self, pool: &str) -> Pending<Option<u64>>;
 
     /// Whether the store is out of room, as that changes.

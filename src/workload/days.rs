@@ -178,7 +178,7 @@ impl Visits {
         let shift = self.random.random_range(0..self.settings.classes);
         for _ in 0..self.settings.residents {
             let mut class = self.popularity.draw(&mut self.random);
-            if class % 2 == 0 {
+            if class.is_multiple_of(2) {
                 class = (class + shift) % self.settings.classes;
             }
             let stay = 300.0 * self.usual_stay(class) * self.lognormal(2.0);

@@ -45,20 +45,21 @@ pub(in crate::cli) enum Action {
         #[arg(long = "label", value_name = "KEY=VALUE", value_parser = label)]
         labels: Vec<(String, String)>,
     },
-    /// Put the bins of a table: name, capacity, and if wanted classes, cost and each resource
+    /// Put the bins of a table: name, capacity, and if wanted classes, cost, url, labels and each
+    /// resource
     Import(File),
     /// Write the named bins as a table that `import` reads
     Export,
     /// Remove named bins that hold no items
     Remove(Names),
     /// Keep new items off bins
-    Cordon(Names),
+    Cordon(Chosen),
     /// Make cordoned or failed bins active again
-    Uncordon(Names),
+    Uncordon(Chosen),
     /// Cordon bins and start a plan that moves their items away
     Drain {
         #[command(flatten)]
-        bins: Names,
+        bins: Chosen,
         /// Only say what would happen
         #[arg(long)]
         dry_run: bool,
@@ -67,7 +68,30 @@ pub(in crate::cli) enum Action {
         allow_partial: bool,
     },
     /// Mark bins as failed, and place their items again at once
-    Fail(Names),
+    Fail {
+        #[command(flatten)]
+        bins: Chosen,
+        /// Only say what would happen
+        #[arg(long)]
+        dry_run: bool,
+    },
+}
+
+#[derive(Args)]
+pub(in crate::cli) struct Chosen {
+    /// The bins
+    #[arg(required_unless_present = "labels", value_name = "BIN")]
+    names: Vec<String>,
+    /// The bins with this label: KEY=VALUE, KEY=ONE,OTHER or KEY!=VALUE. Several must all hold
+    #[arg(long = "label", value_name = "KEY=VALUE")]
+    labels: Vec<crate::pool::LabelRule>,
+}
+
+impl Chosen {
+    /// The names and the selector.
+    fn parts(self) -> (Vec<String>, Vec<String>) {
+        (self.names, self.labels.iter().map(ToString::to_string).collect())
+    }
 }
 
 #[derive(Args)]
@@ -102,26 +126,43 @@ pub(super) async fn run(action: Action, remote: &Remote) -> Result<()> {
             let done = format!("Removed {}.", count(names.len(), "bin"));
             remote.tell(RemoveBinsRequest { pool, names }, done).await
         }
-        Action::Cordon(Names { names }) => {
-            let done = format!("Cordoned {}.", count(names.len(), "bin"));
-            remote.tell(CordonBinsRequest { pool, names, uncordon: false }, done).await
-        }
-        Action::Uncordon(Names { names }) => {
-            let done = format!("Made {} active.", count(names.len(), "bin"));
-            remote.tell(CordonBinsRequest { pool, names, uncordon: true }, done).await
-        }
-        Action::Drain { bins: Names { names }, dry_run, allow_partial } => {
-            let request = DrainBinsRequest { pool, names, dry_run, allow_partial };
+        Action::Cordon(bins) => cordon(remote, bins, false).await,
+        Action::Uncordon(bins) => cordon(remote, bins, true).await,
+        Action::Drain { bins, dry_run, allow_partial } => {
+            let (names, selector) = bins.parts();
+            let request = DrainBinsRequest { pool, names, dry_run, allow_partial, selector };
             let drained = remote.ask(request, |answer| drain(answer, dry_run)).await?;
             let stranded = count(drained.stranded, "item");
             let fix = "add room, or give --allow-partial";
             ensure!(drained.fits || allow_partial, "{stranded} would stay behind; {fix}");
             Ok(())
         }
-        Action::Fail(Names { names }) => {
-            remote.ask(FailBinsRequest { pool, names }, failed).await.map(drop)
+        Action::Fail { bins, dry_run: false } => {
+            let (names, selector) = bins.parts();
+            let request = FailBinsRequest { pool, names, selector };
+            remote.ask(request, |answer| failed(answer, false)).await.map(drop)
+        }
+        Action::Fail { bins, dry_run: true } => {
+            let (names, selector) = bins.parts();
+            let rehearsed = remote.call(RehearseFailureRequest { pool, names, selector }).await?;
+            let outcome = rehearsed.outcome.unwrap_or_default();
+            remote.show(&outcome, |answer| failed(answer, true))?;
+            ensure!(outcome.lost == 0, "{} would be lost", count(outcome.lost, "item"));
+            Ok(())
         }
     }
+}
+
+async fn cordon(remote: &Remote, bins: Chosen, uncordon: bool) -> Result<()> {
+    let (names, selector) = bins.parts();
+    // An older daemon does not count them.
+    let named = if selector.is_empty() { names.len() as u64 } else { 0 };
+    let text = |answer: &CordonBinsResponse| match count(answer.bins.max(named), "bin") {
+        bins if uncordon => format!("Made {bins} active."),
+        bins => format!("Cordoned {bins}."),
+    };
+    let request = CordonBinsRequest { pool: remote.pool(), names, uncordon, selector };
+    remote.ask(request, text).await.map(drop)
 }
 
 pub(super) async fn all(remote: &Remote, with_copies: bool) -> Result<ListBinsResponse> {
@@ -145,7 +186,7 @@ fn cells(bin: &Bin) -> Vec<String> {
         let used = limit.map_or(used.to_string(), |limit| format!("{used}/{limit}"));
         if idle == 0 { used } else { format!("{used} (+{idle} idle)") }
     };
-    let flags = [(bin.closed, "closed"), (bin.emptying, "emptying")];
+    let flags = [(bin.closed, "closed"), (bin.emptying, "emptying"), (bin.draining, "draining")];
     let flags = flags.into_iter().filter(|(is_set, _)| *is_set).map(|(_, flag)| flag.to_owned());
     let names =
         shape.resources.keys().chain(bin.resources_used.keys()).chain(bin.idle_resources.keys());
@@ -188,26 +229,40 @@ fn drain(answer: &DrainBinsResponse, dry_run: bool) -> String {
     if !answer.stranded_ids.is_empty() {
         parts.push(table(&["STRANDED"], answer.stranded_ids.iter().map(|id| row![id])));
     }
+    parts.extend(short(&answer.short_class_ids));
     let is_started = answer.plan.as_ref().is_some_and(|plan| plan.state() != PlanState::Proposed);
     parts.push(match (dry_run, answer.fits) {
         (true, true) => "Everything fits. Nothing was changed.".to_owned(),
         (true, false) => "Not everything fits. Nothing was changed.".to_owned(),
         (false, _) if is_started => "The bins are cordoned, and the plan was started.".to_owned(),
         (false, true) => "The bins are cordoned, and hold nothing.".to_owned(),
-        (false, false) => "The bins are cordoned, but nothing was moved.".to_owned(),
+        (false, false) => {
+            "The bins are cordoned, but nothing was moved. The drain goes on once there is room."
+                .to_owned()
+        }
     });
     parts.join("\n\n")
 }
 
-fn failed(answer: &FailBinsResponse) -> String {
+fn short(classes: &[String]) -> Option<String> {
+    (!classes.is_empty()).then(|| format!("Short of required copies: {}", escape(&joined(classes))))
+}
+
+fn failed(answer: &FailBinsResponse, dry_run: bool) -> String {
     let mut parts = Vec::new();
-    if !answer.moves.is_empty() {
+    if !answer.moves.is_empty() && !dry_run {
         parts.push(plan::moves(&answer.moves));
     }
     if !answer.lost_ids.is_empty() {
         parts.push(format!("Lost: {}", escape(&joined(&answer.lost_ids))));
     }
     let (moved, lost) = (count(answer.moved, "item"), answer.lost);
-    parts.push(format!("Placed {moved} again; {lost} fitted nowhere."));
+    parts.extend(short(&answer.short_class_ids));
+    parts.push(match dry_run {
+        true => {
+            format!("It would place {moved} again; {lost} would fit nowhere. Nothing was changed.")
+        }
+        false => format!("Placed {moved} again; {lost} fitted nowhere."),
+    });
     parts.join("\n\n")
 }

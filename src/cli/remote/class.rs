@@ -38,7 +38,8 @@ pub(in crate::cli) enum Action {
         #[command(flatten)]
         rules: Rules,
     },
-    /// Put the classes of a table: class, and if wanted size, copies_min and each resource
+    /// Put the classes of a table: class, and if wanted size, copies_min, copies_max, require,
+    /// prefer and each resource
     Import(File),
     /// Write the catalogue as a table that `import` reads
     Export,
@@ -151,9 +152,19 @@ fn list(classes: &[Class]) -> String {
             unless_zero(spec.copies_min),
             unless_zero(spec.size),
             amounts(&spec.resources),
+            trouble(class),
         ]
     });
-    table(&["CLASS", ">ITEMS", ">LOAD", ">COPIES", ">COPIES MIN", ">SIZE", "RESOURCES"], rows)
+    table(
+        &["CLASS", ">ITEMS", ">LOAD", ">COPIES", ">COPIES MIN", ">SIZE", "RESOURCES", "TROUBLE"],
+        rows,
+    )
+}
+
+fn trouble(class: &Class) -> String {
+    let missing = (class.copies_missing > 0)
+        .then(|| format!("lacks {}", count(u64::from(class.copies_missing), "copy")));
+    joined(missing.into_iter().chain(class.unspread.then(|| "not spread".to_owned())))
 }
 
 fn describe(class: &Class) -> String {
@@ -167,6 +178,7 @@ fn describe(class: &Class) -> String {
         row!["copies at most", unless_zero(spec.copies_max)],
         row!["requires", show_rules(&spec.require)],
         row!["prefers", show_rules(&spec.prefer)],
+        row!["trouble", trouble(class)],
     ]);
     format!("{about}\n\n{}", copies(&class.copies))
 }

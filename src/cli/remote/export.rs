@@ -8,6 +8,7 @@ use serde_json::{Map, Value, json};
 
 use super::import::join_list;
 use super::pool::config_of;
+use super::rules::{show_labels, show_rules};
 use super::{Remote, bin, class, failure};
 use crate::formats::CsvWriter;
 use crate::proto::{Bin, ClassSpec, Hold, Item, ListItemsRequest, PoolConfig, Shape};
@@ -15,13 +16,14 @@ use crate::proto::{Bin, ClassSpec, Hold, Item, ListItemsRequest, PoolConfig, Sha
 pub(super) async fn bins(remote: &Remote) -> Result<()> {
     let resources = config_of(remote, &remote.pool).await?.resources;
     let bins = bin::all(remote, false).await?.bins;
-    let mut sheet =
-        Sheet::start(remote, "bins", &["name", "capacity", "classes", "cost"], &resources)?;
+    let extra = followed_by(&resources, &["url", "labels"]);
+    let mut sheet = Sheet::start(remote, "bins", &["name", "capacity", "classes", "cost"], &extra)?;
     for spec in bins.into_iter().filter(is_named).filter_map(|bin| bin.spec) {
         let shape = spec.shape.unwrap_or_default();
         let cells =
             [spec.name.into(), shape.capacity.into(), nonzero(shape.class_slots), spec.cost.into()];
-        sheet.row(cells.into_iter().chain(amounts(&resources, &shape.resources)))?;
+        let tags = [spec.url.into(), show_labels(&spec.labels).replace(", ", ";").into()];
+        sheet.row(cells.into_iter().chain(amounts(&resources, &shape.resources)).chain(tags))?;
     }
     sheet.finish()
 }
@@ -29,10 +31,16 @@ pub(super) async fn bins(remote: &Remote) -> Result<()> {
 pub(super) async fn classes(remote: &Remote) -> Result<()> {
     let resources = config_of(remote, &remote.pool).await?.resources;
     let catalogue = catalogue(remote).await?;
-    let mut sheet = Sheet::start(remote, "rows", &["class", "size", "copies_min"], &resources)?;
+    let extra = followed_by(&resources, &["copies_max", "require", "prefer"]);
+    let mut sheet = Sheet::start(remote, "rows", &["class", "size", "copies_min"], &extra)?;
     for (name, spec) in catalogue {
         let cells = [name.into(), spec.size.into(), spec.copies_min.into()];
-        sheet.row(cells.into_iter().chain(amounts(&resources, &spec.resources)))?;
+        let rules = [
+            nonzero(spec.copies_max),
+            show_rules(&spec.require).into(),
+            show_rules(&spec.prefer).into(),
+        ];
+        sheet.row(cells.into_iter().chain(amounts(&resources, &spec.resources)).chain(rules))?;
     }
     sheet.finish()
 }
@@ -67,6 +75,7 @@ pub(super) async fn items(remote: &Remote) -> Result<()> {
     let resources = &config.resources;
     let of_class = resources.iter().map(|name| format!("class_{name}"));
     let extra: Vec<_> = resources.iter().cloned().chain(of_class).collect();
+    let extra = followed_by(&extra, &["expected_seconds", "require", "prefer"]);
     let opening = format!("\"bin_types\":{},\"items\"", Value::from(bin_types(&config, &bins)));
     let mut sheet = Sheet::open(remote, &opening, &FIXED, &extra)?;
     let mut types = types_by_bin(&bins);
@@ -122,6 +131,8 @@ fn item_cells(
     cells
         .extend(resources.iter().map(|name| spec.resources.get(name).copied().unwrap_or(0).into()));
     cells.extend(amounts(resources, &class.resources));
+    cells.push(nonzero(spec.expected_seconds));
+    cells.extend([&spec.require, &spec.prefer].map(|rules| show_rules(rules).into()));
     cells
 }
 
@@ -157,6 +168,11 @@ fn types_by_bin(bins: &[Bin]) -> HashMap<String, String> {
 async fn catalogue(remote: &Remote) -> Result<BTreeMap<String, ClassSpec>> {
     let classes = class::all(remote).await?.classes.into_iter().filter(|class| class.catalogued);
     Ok(classes.filter_map(|class| class.spec).map(|spec| (spec.class_id.clone(), spec)).collect())
+}
+
+/// These columns come after the resources, so that a program which counts columns finds those.
+fn followed_by(resources: &[String], last: &[&str]) -> Vec<String> {
+    resources.iter().cloned().chain(last.iter().map(|&name| name.to_owned())).collect()
 }
 
 fn is_named(bin: &Bin) -> bool {

@@ -11,8 +11,8 @@ use super::Remote;
 use super::pool::config_of;
 use crate::cli::input::{FileArguments, failure, print_notes};
 use crate::formats::table::{Field, Row, Table, split_list};
-use crate::formats::{Input, ReadError, Source};
-use crate::proto::{BinSpec, ClassSpec, CopySpec, ImportedItem, ItemSpec, Shape};
+use crate::formats::{Input, ReadError, Source, labels};
+use crate::proto::{BinSpec, ClassSpec, CopySpec, ImportedItem, ItemSpec, LabelRule, Shape};
 
 #[derive(Args)]
 pub(in crate::cli) struct File {
@@ -31,6 +31,8 @@ impl File {
             Field::required("capacity"),
             Field::optional("classes").or(&["class_slots"]),
             Field::optional("cost"),
+            Field::optional("url"),
+            Field::optional("labels"),
         ];
         let resources = config_of(remote, &remote.pool).await?.resources;
         let rows = self.read(&fields, 1, &resources, |row, resources| {
@@ -40,7 +42,8 @@ impl File {
                 name: name(row, 0)?,
                 shape,
                 cost: row.whole(3)?.unwrap_or(1),
-                ..BinSpec::default()
+                url: row.name(4).into(),
+                labels: labels::labels(row, 5)?,
             })
         })?;
         Ok(without_lines(rows))
@@ -51,6 +54,9 @@ impl File {
             Field::required("class").or(&["class_id", "name", "id"]),
             Field::optional("size").or(&["class_size"]),
             Field::optional("copies_min"),
+            Field::optional("copies_max"),
+            Field::optional("require"),
+            Field::optional("prefer"),
         ];
         let resources = config_of(remote, &remote.pool).await?.resources;
         let rows = self.read(&fields, 1, &resources, |row, resources| {
@@ -60,7 +66,9 @@ impl File {
                 size,
                 resources,
                 copies_min,
-                ..ClassSpec::default()
+                copies_max: row.whole(3)?.unwrap_or(0),
+                require: rules(row, 4)?,
+                prefer: rules(row, 5)?,
             })
         })?;
         Ok(without_lines(rows))
@@ -90,6 +98,9 @@ impl File {
             Field::optional("value"),
             Field::optional("ttl_seconds"),
             Field::optional("pinned"),
+            Field::optional("expected_seconds"),
+            Field::optional("require"),
+            Field::optional("prefer"),
         ];
         let resources = config_of(remote, &remote.pool).await?.resources;
         self.read(&fields, 1, &resources, |row, resources| {
@@ -99,6 +110,9 @@ impl File {
                 value: row.whole(6)?.unwrap_or(0),
                 ttl_seconds: row.whole(7)?.unwrap_or(0),
                 pinned: flag(row, 8)?,
+                expected_seconds: row.whole(9)?.unwrap_or(0),
+                require: rules(row, 10)?,
+                prefer: rules(row, 11)?,
                 ..ItemSpec::new(row.text(0), row.name(1), positive(row, 2)?)
             };
             Ok(ImportedItem { item: Some(item), bin: name(row, 3)?, bin_type: row.name(4).into() })
@@ -156,6 +170,10 @@ fn positive(row: &Row, field: usize) -> Result<u64, ReadError> {
         Some(0) => Err(row.invalid(field, "must be at least 1")),
         Some(number) => Ok(number),
     }
+}
+
+fn rules(row: &Row, field: usize) -> Result<Vec<LabelRule>, ReadError> {
+    Ok(LabelRule::all(&labels::rules(row, field)?))
 }
 
 fn flag(row: &Row, field: usize) -> Result<bool, ReadError> {

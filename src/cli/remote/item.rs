@@ -7,7 +7,7 @@ use super::import::File;
 use super::output::{
     amounts, count, escape, facts, joined, placed, record, released, row, table, unless_zero, yes,
 };
-use super::rules::Rules;
+use super::rules::{Rules, show_rules};
 use super::{Remote, amount, export, parts};
 use crate::proto::*;
 
@@ -27,6 +27,9 @@ pub(in crate::cli) enum Action {
         /// Only those with a move in flight
         #[arg(long)]
         moving: bool,
+        /// Only those in a bin that their rules forbid
+        #[arg(long)]
+        stranded: bool,
         /// Stop after this many
         #[arg(long, value_name = "N")]
         limit: Option<usize>,
@@ -130,9 +133,10 @@ impl Attributes {
 pub(super) async fn run(action: Action, remote: &Remote) -> Result<()> {
     let pool = remote.pool();
     match action {
-        Action::List { bin, class, moving, limit } => {
+        Action::List { bin, class, moving, stranded, limit } => {
             let (bin, class_id) = (bin.unwrap_or_default(), class.unwrap_or_default());
-            let filter = ListItemsRequest { pool, bin, class_id, moving, ..Default::default() };
+            let filter =
+                ListItemsRequest { pool, bin, class_id, moving, stranded, ..Default::default() };
             list(remote, filter, limit.unwrap_or(usize::MAX)).await
         }
         Action::Show(Id { id }) => {
@@ -242,7 +246,7 @@ async fn import(remote: &Remote, file: &File) -> Result<()> {
     Ok(())
 }
 
-const COLUMNS: [&str; 10] = [
+const COLUMNS: [&str; 13] = [
     "ID",
     "CLASS",
     ">SIZE",
@@ -253,6 +257,9 @@ const COLUMNS: [&str; 10] = [
     ">VALUE",
     ">TTL",
     "PINNED",
+    ">EXPECTED",
+    "REQUIRES",
+    "PREFERS",
 ];
 
 fn cells(item: &Item) -> Vec<String> {
@@ -270,6 +277,9 @@ fn cells(item: &Item) -> Vec<String> {
         unless_zero(spec.value),
         unless_zero(spec.ttl_seconds),
         yes(spec.pinned),
+        unless_zero(spec.expected_seconds),
+        show_rules(&spec.require),
+        show_rules(&spec.prefer),
     ]
 }
 
@@ -283,8 +293,12 @@ fn explanation(answer: &ExplainResponse) -> String {
     let ruled_out =
         ruled_out.map(|(limit, &bins)| row![format!("ruled out: {limit}"), count(bins, "bin")]);
     facts(
-        [outcome, row!["with room", count(answer.bins_with_room, "bin")]]
-            .into_iter()
-            .chain(ruled_out),
+        [
+            outcome,
+            row!["gives up", show_rules(&answer.unmet_preferences)],
+            row!["with room", count(answer.bins_with_room, "bin")],
+        ]
+        .into_iter()
+        .chain(ruled_out),
     )
 }

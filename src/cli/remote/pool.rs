@@ -54,7 +54,9 @@ pub(super) async fn run(action: Action, remote: Remote) -> Result<()> {
         Action::Show { name } => {
             let text = |got: &GetPoolResponse| {
                 let stats = got.pool.as_ref().and_then(|pool| pool.stats.as_ref());
-                format!("{}\n\n{}", describe(&got.pool), statistics(stats))
+                let shadows = got.pool.as_ref().and_then(shadows);
+                let parts = [describe(&got.pool), statistics(stats)].into_iter().chain(shadows);
+                parts.collect::<Vec<_>>().join("\n\n")
             };
             remote.ask(GetPoolRequest { name: named(name) }, text).await.map(drop)
         }
@@ -164,6 +166,26 @@ fn describe(pool: &Option<Pool>) -> String {
     format!("{settings}\n\n{}", table(&header, types))
 }
 
+/// Each figure stands beside the pool's own over the same time.
+fn shadows(pool: &Pool) -> Option<String> {
+    let rows = pool.shadows.iter().map(|shadow| {
+        let pair = |figure: fn(ShadowTally) -> u64| {
+            let [own, real] = [shadow.tally, shadow.pool_tally].map(|it| it.map_or(0, figure));
+            format!("{own} (pool {real})")
+        };
+        row![
+            shadow.policy,
+            pair(|tally| tally.bins_in_use),
+            pair(|tally| tally.class_loads),
+            pair(|tally| tally.refusals),
+            if shadow.following { "following" } else { "starting" },
+            unless_zero(shadow.restarts),
+        ]
+    });
+    let header = ["SHADOW", ">BINS IN USE", ">CLASS LOADS", ">REFUSALS", "STATE", ">STARTED OVER"];
+    (!pool.shadows.is_empty()).then(|| table(&header, rows))
+}
+
 fn statistics(stats: Option<&PoolStats>) -> String {
     let stats = stats.copied().unwrap_or_default();
     let share = |used: u64, all: u64| match all {
@@ -194,6 +216,10 @@ fn statistics(stats: Option<&PoolStats>) -> String {
             share(stats.class_hits, stats.class_hits.saturating_add(stats.class_misses))
         ],
         row!["moves in flight", unless_zero(stats.moves_in_flight)],
+        row!["bins draining", unless_zero(stats.draining_bins)],
+        row!["items stranded", unless_zero(stats.stranded_items)],
+        row!["classes short", unless_zero(stats.short_classes)],
+        row!["classes not spread", unless_zero(stats.unspread_classes)],
         row![
             "since the start",
             format!(

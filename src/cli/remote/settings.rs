@@ -36,7 +36,8 @@ pub(in crate::cli) struct Settings {
     /// A further resource, and how much of it such a bin has
     #[arg(long = "resource", value_name = "NAME[=LIMIT]")]
     resources: Vec<ResourceOption>,
-    /// Add or change a kind of bin, such as name=large,capacity=200,classes=4,cost=2,limit=10
+    /// Add or change a kind of bin, such as name=large,capacity=200,classes=4,cost=2,limit=10.
+    /// Add label.KEY=VALUE for a label, or label.KEY= to take one off
     #[arg(long = "bin-type", value_name = "KEY=VALUE,...")]
     bin_types: Vec<BinTypeOption>,
     /// Take a kind of bin away
@@ -208,6 +209,8 @@ fn change_type(
         shape.class_slots = option.class_slots.unwrap_or(shape.class_slots);
         kind.cost = option.cost.map_or(Ok(kind.cost), |cost| whole("cost", cost))?;
         kind.limit = option.limit.or(kind.limit);
+        kind.labels.extend(option.labels.clone());
+        kind.labels.retain(|_, value| !value.is_empty());
         for (resource, limit) in &option.resources {
             shape.resources.insert(resource.clone(), whole("limit", *limit)?);
         }

@@ -10,7 +10,7 @@ use crate::cli::input::{failure, print_notes};
 use crate::formats::{Trace, TraceEvent};
 use crate::model::Demand;
 use crate::online::Policy;
-use crate::pool::{CatalogueEntry, Item, PoolConfig, PoolError};
+use crate::pool::{CatalogueEntry, Item, LabelRules, PoolConfig, PoolError};
 use crate::replay::Replay;
 
 pub(super) fn run(arguments: &Arguments, mut trace: Trace) -> anyhow::Result<Vec<Report>> {
@@ -53,7 +53,7 @@ pub(super) fn run(arguments: &Arguments, mut trace: Trace) -> anyhow::Result<Vec
 fn start_all(arguments: &Arguments, setup: &Setup) -> anyhow::Result<Vec<Replay>> {
     let start = |policy| -> Result<Replay, PoolError> {
         let mut replay = Replay::new(PoolConfig { policy, ..setup.config.clone() })?;
-        replay.pool().put_bins(setup.named_bins())?;
+        replay.pool().put_named_bins(setup.named_bins())?;
         if arguments.log.is_some() {
             replay.pool().record_events();
         }
@@ -99,6 +99,7 @@ fn play(
     let item = Item::new(id.as_str(), item.class.as_str(), item.demand.size)
         .with_resources(item.demand.resources)
         .with_expected_seconds(expected_seconds(item))
+        .with_rules(LabelRules::new(item.require.clone(), item.prefer.clone()))
         .with_value(item.value.unwrap_or(0));
     match replay.place(item) {
         Ok(again) if again.replayed => log.placed(id, &again.bin, &again.drop_classes, true)?,

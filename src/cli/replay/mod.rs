@@ -18,9 +18,9 @@ use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use super::UsageError;
 use super::input::{BinArguments, FileArguments, failure};
 use crate::formats::{Source, Trace, TraceItem};
-use crate::model::{BinType, Demand, Shape};
+use crate::model::{BinType, Demand};
 use crate::online::{Policy, UnknownPolicy};
-use crate::pool::{Objective, PoolConfig};
+use crate::pool::{BinTags, NamedBin, Objective, PoolConfig};
 
 /// The most named bins that `--bins` makes.
 const BINS_MAX: u64 = 1_000_000;
@@ -32,7 +32,7 @@ pub(super) struct Arguments {
     /// The rule that places each item, or `all` to compare them [default: a pool's default]
     #[arg(long, value_name = "P")]
     policy: Option<Policies>,
-    /// Use a fixed fleet of N bins, and refuse what does not fit
+    /// Use a fixed fleet of N bins of each type, and refuse what does not fit
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..=BINS_MAX))]
     bins: Option<u64>,
     /// Re-optimise, with at most F moves per arrival plus a burst of 500 [default: nothing moves]
@@ -140,8 +140,8 @@ fn usage(message: impl ToString) -> anyhow::Error {
 /// A pool as the flags and the trace describe it.
 struct Setup {
     config: PoolConfig,
-    /// The number, shape and cost of its named bins.
-    fleet: Option<(u64, Shape, u64)>,
+    /// The kinds of its named bins, and how many there are of each.
+    fleet: Vec<(BinType, u64)>,
 }
 
 impl Setup {
@@ -157,14 +157,9 @@ impl Setup {
         config.keep_copies_warm =
             arguments.keep_copies_warm || config.objective == Objective::Loads;
         config.hash_load_factor = arguments.hash_load_factor.unwrap_or(config.hash_load_factor);
-        let fleet = match (arguments.bins, &config.bin_types[..]) {
-            (None, _) => None,
-            (Some(count), &[BinType { shape, cost, .. }]) => Some((count, shape, cost)),
-            _ => return Err(usage("--bins needs one bin type; give each of several a limit=N")),
-        };
-        if fleet.is_some() {
-            config.bin_types.clear();
-        }
+        let fleet = arguments.bins.map_or(Vec::new(), |count| {
+            config.bin_types.drain(..).map(|kind| (kind, count)).collect()
+        });
         Ok(Self { config, fleet })
     }
 
@@ -185,9 +180,12 @@ impl Setup {
         Ok(())
     }
 
-    fn named_bins(&self) -> impl Iterator<Item = (String, Shape, u64)> + use<> {
-        self.fleet.into_iter().flat_map(|(count, shape, cost)| {
-            (1..=count).map(move |number| (format!("bin-{number}"), shape, cost))
+    fn named_bins(&self) -> impl Iterator<Item = NamedBin> {
+        let kinds = self.fleet.iter().flat_map(|(kind, count)| (0..*count).map(move |_| kind));
+        kinds.zip(1..).map(|(kind, number): (_, u64)| NamedBin {
+            cost: kind.cost,
+            tags: BinTags { url: None, labels: kind.labels.clone() },
+            ..NamedBin::new(format!("bin-{number}"), kind.shape)
         })
     }
 }

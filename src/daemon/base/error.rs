@@ -149,7 +149,7 @@ pub enum DaemonError {
     /// The store could not be opened.
     #[error("{0}")]
     Store(String),
-    /// A pool could not be recovered, or the config does not fit it.
+    /// A pool could not be recovered or created.
     #[error("pool {pool:?}: {message}")]
     #[non_exhaustive]
     Pool {
@@ -158,4 +158,10 @@ pub enum DaemonError {
         /// What is wrong.
         message: String,
     },
+}
+
+impl DaemonError {
+    pub(crate) fn in_pool(pool: &str, error: &Error) -> Self {
+        Self::Pool { pool: pool.to_owned(), message: error.message().to_owned() }
+    }
 }

@@ -87,5 +87,5 @@ fn may_repeat(caller: &Caller, deadline: Instant) -> bool {
 /// then on, cached or not, is therefore no older than anything answered before that request.
 async fn confirm(pool: &Arc<PoolHandle>) -> Result<(), Error> {
     let moved = |error| if pool.stop.is_cancelled() { Error::not_here(&pool.name) } else { error };
-    pool.call(|_| ()).await.map_err(moved)
+    pool.call_briefly(|_| ()).await.map_err(moved)
 }

@@ -9,12 +9,11 @@ use tokio::task::{Id, JoinSet};
 use tokio::time::{Instant, sleep, sleep_until};
 
 use super::Cluster;
-use super::declared::Declared;
 use super::steps::{self, Me, Step};
 use super::upgrade::Upgrade;
 use crate::daemon::base::config::Config;
 use crate::daemon::base::{DaemonError, Error, Kind};
-use crate::daemon::runtime::Registry;
+use crate::daemon::runtime::{Declared, Registry};
 use crate::store::{Lease, MemberId};
 
 /// How many pools are taken or handed over at once.
@@ -28,7 +27,8 @@ pub(crate) async fn start(
 ) -> Result<impl Future<Output = ()> + use<>, DaemonError> {
     let failed = |error: Error| DaemonError::Store(error.message().to_owned());
     expel_former_self(&cluster).await.map_err(failed)?;
-    let declared = Declared::start(&cluster, config).await?;
+    let stored = Vec::from_iter(cluster.roster().pools.keys().cloned());
+    let declared = Declared::start(&cluster.registry, config, &stored).await?;
     let registry = Arc::clone(&cluster.registry);
     let worker = Arc::new(Worker { cluster, registry, declared });
     let joined = worker.take_step(Step::Join).await;
@@ -178,7 +178,7 @@ impl Worker {
 
     async fn take(&self, name: &str) -> Result<(), Error> {
         let cluster = &self.cluster;
-        let prepare = |pool| async move { self.declared.apply(cluster, &pool).await };
+        let prepare = |pool| async move { self.declared.apply(&pool).await };
         let taken = self.registry.recover(name, prepare).await;
         match &taken {
             Ok(()) => {

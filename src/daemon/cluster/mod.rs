@@ -1,7 +1,6 @@
 //! Several daemons as one service. The shared store decides who owns a pool; this module follows
 //! that, takes the daemon's share of the pools, and sends each request to its pool's owner.
 
-mod declared;
 mod forward;
 mod keeper;
 mod peer;

@@ -161,7 +161,7 @@ async fn answer(
     // The one thing that the writer is asked: it finds an item in constant time.
     let id = name.clone();
     let item = match subject {
-        Subject::Search => pool.call(move |pool| pool.item_info(&id)).await?,
+        Subject::Search => pool.call_briefly(move |pool| pool.item_info(&id)).await?,
         _ => None,
     };
     let made = tokio::task::spawn_blocking(move || {

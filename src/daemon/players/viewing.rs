@@ -1,7 +1,6 @@
 //! One request of a player: the start of a session, or a playlist or segment within one.
 
 use std::net::IpAddr;
-use std::sync::Arc;
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use axum::http::Method;

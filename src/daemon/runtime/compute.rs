@@ -1,7 +1,8 @@
-//! Long computations, each on a thread of its own.
+//! Long computations, kept out of the way of the runtime's other tasks.
 
 use std::time::Duration;
 
+use tokio::runtime::{Handle, RuntimeFlavor};
 use tokio::sync::oneshot;
 
 use crate::daemon::base::Error;
@@ -19,7 +20,7 @@ pub(crate) enum Priority {
 
 impl Priority {
     /// Gives the calling thread this priority. If that fails, it keeps the one that it has.
-    fn take_on(self) {
+    pub(super) fn take_on(self) {
         // SAFETY: `nice` takes no pointer, and on Linux changes this thread alone. The other call
         // only reads its parameter, for which all zeroes are valid.
         #[cfg(target_os = "linux")]
@@ -32,6 +33,20 @@ impl Priority {
             },
         };
     }
+}
+
+/// Runs work on this thread, after handing the runtime's other tasks to another. A runtime of one
+/// thread cannot do that, and waits.
+pub(super) fn aside<T>(work: impl FnOnce() -> T) -> T {
+    fn run(work: &mut dyn FnMut()) {
+        match Handle::current().runtime_flavor() {
+            RuntimeFlavor::MultiThread => tokio::task::block_in_place(work),
+            _ => work(),
+        }
+    }
+    let (mut work, mut result) = (Some(work), None);
+    run(&mut || result = work.take().map(|work| work()));
+    result.expect("the work has run")
 }
 
 /// Cancels a computation when the future that waits for it is dropped.

@@ -9,6 +9,7 @@ use tokio::sync::{Notify, mpsc, oneshot};
 use tokio_util::sync::CancellationToken;
 
 use super::history::History;
+use super::shadows::Reports;
 use super::views::KeptViews;
 use crate::daemon::base::Error;
 use crate::pool::{Pool, PoolConfig, Stats};
@@ -20,8 +21,16 @@ const QUEUE_MAX: usize = 64;
 pub(crate) type Job = Box<dyn FnOnce(&mut Pool) -> Finish + Send>;
 pub(crate) type Finish = Box<dyn FnOnce() + Send>;
 
+/// How long a job may take.
+#[derive(Clone, Copy)]
+pub(crate) enum Length {
+    /// A few milliseconds at most, however large the pool.
+    Brief,
+    Any,
+}
+
 pub(crate) enum Command {
-    Run(Job),
+    Run(Length, Job),
     Delete { force: bool, reply: oneshot::Sender<Result<(), Error>> },
 }
 
@@ -53,6 +62,7 @@ pub(crate) struct PoolHandle {
     /// Held during a run of re-optimisation, so that a pool has one at a time.
     pub reoptimizing: tokio::sync::Mutex<()>,
     pub views: KeptViews,
+    pub shadows: Reports,
     /// Cancel this to make the owner finish its writes and end.
     pub stop: CancellationToken,
 }
@@ -68,6 +78,7 @@ impl PoolHandle {
             reconfigured: Notify::new(),
             reoptimizing: tokio::sync::Mutex::new(()),
             views: KeptViews::new(),
+            shadows: Reports::default(),
             stop: CancellationToken::new(),
         };
         (Arc::new(handle), inbox)
@@ -108,6 +119,7 @@ impl PoolHandle {
     /// Queues work behind what was queued before.
     pub async fn submit<T: Send + 'static>(
         self: &Arc<Self>,
+        length: Length,
         work: impl FnOnce(&mut Pool) -> T + Send + 'static,
     ) -> Answer<T> {
         let (reply, receiver) = oneshot::channel();
@@ -115,9 +127,13 @@ impl PoolHandle {
             let result = work(pool);
             Box::new(move || drop(reply.send(result)))
         });
-        // If the owner has ended, the job is dropped and the answer says why.
-        let _ = self.commands.send(Command::Run(job)).await;
+        self.send(Command::Run(length, job)).await;
         Answer { receiver, pool: Arc::clone(self) }
+    }
+
+    /// If the owner has ended, the command is dropped and its answer says why.
+    async fn send(&self, command: Command) {
+        let _ = self.commands.send(command).await;
     }
 
     /// Runs work on the pool, and gives its result once all that it saw or did is durable.
@@ -125,19 +141,27 @@ impl PoolHandle {
         self: &Arc<Self>,
         work: impl FnOnce(&mut Pool) -> T + Send + 'static,
     ) -> Result<T, Error> {
-        self.submit(work).await.await
+        self.submit(Length::Any, work).await.await
+    }
+
+    /// [`call`](Self::call), for work that is [`Length::Brief`].
+    pub async fn call_briefly<T: Send + 'static>(
+        self: &Arc<Self>,
+        work: impl FnOnce(&mut Pool) -> T + Send + 'static,
+    ) -> Result<T, Error> {
+        self.submit(Length::Brief, work).await.await
     }
 
     pub async fn delete(&self, force: bool) -> Result<(), Error> {
         let (reply, outcome) = oneshot::channel();
-        let _ = self.commands.send(Command::Delete { force, reply }).await;
+        self.send(Command::Delete { force, reply }).await;
         outcome.await.map_err(|_| self.silence())?
     }
 
     /// Lets the owner answer what is queued, and then ends it.
     pub async fn finish(self: &Arc<Self>) {
         let _stop = self.stop.drop_guard_ref();
-        let _ = self.call(|_| ()).await;
+        let _ = self.call_briefly(|_| ()).await;
         self.stop.cancel();
         self.ended().await;
     }

@@ -3,6 +3,9 @@
 //! It takes whatever commands are waiting, decides them in order, and hands their events to the
 //! store in one write. It goes on deciding while that write syncs. Replies, watchers and metrics
 //! learn of a batch only once it and all before it are durable.
+//!
+//! Commands about single items run on the runtime's threads, with no hop. For any other the owner
+//! first hands its thread's other tasks on, so that no pool or probe waits for it.
 
 use std::collections::VecDeque;
 use std::panic::AssertUnwindSafe;
@@ -14,85 +17,23 @@ use tokio::sync::{mpsc, oneshot};
 use tokio::time::Instant;
 
 use super::Context;
-use super::handle::{Command, Condition, Finish, PoolHandle, Published};
-use super::history::{BATCH_OVERHEAD_BYTES, History};
+use super::clock::Clock;
+use super::compute::aside;
+use super::growth::Share;
+use super::handle::{Command, Condition, Finish, Length, PoolHandle, Published};
+use super::loaded::Loaded;
+use super::shadows::Feeder;
 use crate::daemon::base::Error;
-use crate::pool::{EventBatch, Format, Pool, PoolConfig, Recovery, Stats};
-use crate::store::{Batch, Journal, Pending, Recovered, StoreError};
+use crate::pool::{Format, PoolConfig, Stats};
+use crate::store::{Batch, Pending, StoreError};
 
 /// How many batches may await the store.
 const WRITES_MAX: usize = 16;
 /// How many jobs make one batch at most, which bounds how long the first of them waits.
 const JOBS_PER_BATCH: usize = 16;
 const REOPEN_INTERVAL: Duration = Duration::from_millis(500);
-
-impl From<EventBatch> for Batch {
-    fn from(EventBatch { first_revision, count, bytes }: EventBatch) -> Self {
-        Self { first_revision, count, bytes }
-    }
-}
-
-/// A pool that is in memory, with its place in the store.
-pub(crate) struct Loaded {
-    pool: Pool,
-    journal: Box<dyn Journal>,
-    /// The size of the journal after the last snapshot.
-    journal_bytes: usize,
-}
-
-impl Loaded {
-    pub async fn create(
-        context: &Context,
-        name: &str,
-        config: PoolConfig,
-    ) -> Result<(Self, Published), Error> {
-        let mut pool = Pool::new(config)?;
-        pool.set_format(Format::numbered(context.store.format()))?;
-        let journal = context.store.create(name, 0, Box::new(pool.view().into_chunks())).await?;
-        let history = History::new(0, context.limits.watch_history_bytes);
-        Ok(Self::with_published(pool, journal, 0, history))
-    }
-
-    pub async fn recover(context: &Context, name: &str) -> Result<(Self, Published), Error> {
-        let Recovered { earlier, snapshot, batches, journal } = context.store.open(name).await?;
-        let mut history = History::new(snapshot.revision, context.limits.watch_history_bytes);
-        earlier.into_iter().for_each(|batch| history.push(Arc::new(batch)));
-        let format = Format::numbered(context.store.format());
-        let rebuild = move || {
-            let lost = |damage: crate::pool::Damage| Error::data_loss(damage.to_string());
-            let mut recovery = Recovery::from_snapshot(snapshot.chunks).map_err(lost)?;
-            let mut journal_bytes = 0;
-            for batch in batches {
-                recovery.replay(batch.first_revision, &batch.bytes).map_err(lost)?;
-                journal_bytes += batch.bytes.len() + BATCH_OVERHEAD_BYTES;
-                history.push(Arc::new(batch));
-            }
-            let mut pool = recovery.finish();
-            pool.set_format(format)?;
-            Ok::<_, Error>(Self::with_published(pool, journal, journal_bytes, history))
-        };
-        let rebuilt = tokio::task::spawn_blocking(rebuild).await;
-        rebuilt.map_err(|error| Error::internal(format!("recovery failed: {error}")))?
-    }
-
-    fn with_published(
-        mut pool: Pool,
-        journal: Box<dyn Journal>,
-        journal_bytes: usize,
-        history: History,
-    ) -> (Self, Published) {
-        pool.record_events();
-        let config = Arc::clone(pool.shared_config());
-        let published =
-            Published { condition: Condition::Serving, stats: pool.stats(), config, history };
-        (Self { pool, journal, journal_bytes }, published)
-    }
-
-    fn save_snapshot(&mut self) -> Pending<()> {
-        self.journal_bytes = 0;
-        self.journal.save_snapshot(self.pool.revision(), Box::new(self.pool.view().into_chunks()))
-    }
-}
+/// In a full store, only a snapshot frees the room of released items. One follows this soon.
+const FREEING_INTERVAL: Duration = Duration::from_secs(1);
 
 /// Runs a pool until it is stopped or deleted. After a failure it reads the pool back from the
 /// store, since what is in memory may be ahead of what was kept.
@@ -105,7 +46,10 @@ pub(crate) async fn run(
     let end = loop {
         let mut owner = Owner::new(&context, &handle, loaded);
         let cause = match AssertUnwindSafe(owner.serve(&mut inbox)).catch_unwind().await {
-            Ok(Ok(end)) => break end,
+            Ok(Ok(end)) => {
+                aside(|| drop(owner));
+                break end;
+            }
             Ok(Err(error)) => error.to_string(),
             Err(_) => "an internal error, which is a bug in packd".to_owned(),
         };
@@ -113,7 +57,7 @@ pub(crate) async fn run(
         context.metrics.pool_failures.increment(1);
         handle.publish(|published| published.condition = Condition::Failed(cause));
         // Only now do the waiting callers get their error, so that it names the cause.
-        drop(owner);
+        aside(|| drop(owner));
         tokio::select! {
             reopened = reopen(&context, &handle) => loaded = reopened,
             () = turn_away(&mut inbox) => break Condition::Stopped,
@@ -128,16 +72,28 @@ async fn turn_away(inbox: &mut mpsc::Receiver<Command>) {
     while inbox.recv().await.is_some() {}
 }
 
-/// Reads the pool back, and writes a snapshot to show that the store takes writes again.
+/// Reads the pool back, and writes a snapshot to show that the store takes writes again. A full
+/// store need not: the pool is wanted for reading, and for freeing room.
+async fn read_back(context: &Context, handle: &PoolHandle) -> Result<(Loaded, Published), Error> {
+    if !context.store.is_durable() {
+        tracing::error!(pool = handle.name, "nothing is stored, so the pool starts again empty");
+        let (config, revision) = {
+            let published = handle.published();
+            (PoolConfig::clone(&published.config), published.stats.revision)
+        };
+        return Loaded::create_after(context, &handle.name, config, Some(revision)).await;
+    }
+    let (mut loaded, published) = Loaded::recover(context, &handle.name).await?;
+    if context.growth.shortage().is_none() {
+        aside(|| loaded.save_snapshot()).await?;
+    }
+    Ok((loaded, published))
+}
+
 async fn reopen(context: &Context, handle: &PoolHandle) -> Loaded {
     loop {
         tokio::time::sleep(REOPEN_INTERVAL).await;
-        let attempt = async {
-            let (mut loaded, published) = Loaded::recover(context, &handle.name).await?;
-            loaded.save_snapshot().await?;
-            Ok::<_, Error>((loaded, published))
-        };
-        match attempt.await {
+        match read_back(context, handle).await {
             Ok((loaded, recovered)) => {
                 tracing::info!(pool = handle.name, "the pool takes commands again");
                 handle.views.forget();
@@ -169,21 +125,30 @@ struct Owner<'a> {
     loaded: Loaded,
     writes: VecDeque<Write>,
     snapshot: Option<(Pending<()>, Instant)>,
-    /// The zero of the pool's clock.
-    began: Instant,
+    /// No snapshot is taken to free room before this.
+    next_freeing: Instant,
+    clock: Clock,
+    memory: Share<'a>,
+    shadows: Feeder<'a>,
 }
 
 type Deletion = (bool, oneshot::Sender<Result<(), Error>>);
 
 impl<'a> Owner<'a> {
-    fn new(context: &'a Context, handle: &'a PoolHandle, loaded: Loaded) -> Self {
+    fn new(context: &'a Context, handle: &'a PoolHandle, mut loaded: Loaded) -> Self {
+        let (clock, mut memory) = (Clock::start(context.calendar), Share::of(&context.growth));
+        loaded.pool.set_epoch_ms(clock.epoch_ms);
+        memory.set(loaded.pool.memory_bytes() as u64);
         Self {
             context,
             handle,
             loaded,
             writes: VecDeque::new(),
             snapshot: None,
-            began: Instant::now(),
+            next_freeing: Instant::now(),
+            shadows: Feeder::new(handle, clock.epoch_ms),
+            clock,
+            memory,
         }
     }
 
@@ -193,74 +158,121 @@ impl<'a> Owner<'a> {
     ) -> Result<Condition, StoreError> {
         let mut commands = Vec::with_capacity(JOBS_PER_BATCH);
         let mut stopped = std::pin::pin!(self.handle.stop.cancelled());
-        let mut timer = std::pin::pin!(tokio::time::sleep_until(self.began));
+        // The first turn comes at once, and starts the shadows.
+        let mut due = Some(Instant::now());
+        let mut timer = std::pin::pin!(tokio::time::sleep_until(Instant::now()));
         loop {
             let has_room = self.writes.len() < WRITES_MAX;
-            let due = self
-                .loaded
-                .pool
-                .next_deadline_ms()
-                .map(|ms| self.began + Duration::from_millis(ms));
-            if let Some(due) = due.filter(|&due| due != timer.deadline() || timer.is_elapsed()) {
-                timer.as_mut().reset(due);
-            }
             tokio::select! {
                 biased;
-                written = first_written(&mut self.writes) => self.complete(written?),
-                saved = snapshot_saved(&mut self.snapshot) => self.context.metrics.snapshot_seconds.record(saved?),
-                () = &mut stopped => return self.flush().await.map(|()| Condition::Stopped),
-                _ = inbox.recv_many(&mut commands, JOBS_PER_BATCH), if has_room => {
-                    for (force, reply) in self.decide(commands.drain(..)) {
-                        if self.delete(force, reply).await? {
-                            return Ok(Condition::Deleted);
-                        }
-                    }
+                written = first_written(&mut self.writes) => {
+                    self.complete(written?);
+                    continue;
                 }
-                () = &mut timer, if has_room && due.is_some() => drop(self.decide(std::iter::empty())),
+                saved = snapshot_saved(&mut self.snapshot) => match saved {
+                    Ok(time) => self.context.metrics.snapshot_seconds.record(time),
+                    Err(StoreError::Full(cause)) => {
+                        tracing::warn!(pool = self.handle.name, cause, "no room for a snapshot")
+                    }
+                    Err(error) => return Err(error),
+                },
+                () = &mut stopped => return self.flush().await.map(|()| Condition::Stopped),
+                _ = inbox.recv_many(&mut commands, JOBS_PER_BATCH), if has_room => {}
+                () = &mut timer, if has_room && due.is_some() => {}
+            }
+            let began = Instant::now();
+            self.clock.note_delay(due.unwrap_or(began).min(began), began);
+            for (force, reply) in self.decide(&mut commands, began, inbox) {
+                if self.delete(force, reply).await? {
+                    return Ok(Condition::Deleted);
+                }
+            }
+            let ended = Instant::now();
+            self.clock.note_delay(began, ended);
+            due = self.next_turn(ended);
+            // Waking too soon costs an empty turn, which is less than a reset for every batch.
+            if let Some(due) =
+                due.filter(|&due| due < timer.deadline() || timer.deadline() <= ended)
+            {
+                timer.as_mut().reset(due);
             }
         }
     }
 
-    /// Runs the commands and starts writing their events. Requests to delete are handed back.
-    fn decide(&mut self, commands: impl Iterator<Item = Command>) -> Vec<Deletion> {
-        let (now, Loaded { pool, journal, journal_bytes }) = (Instant::now(), &mut self.loaded);
+    /// When there is something to do even if no command comes.
+    fn next_turn(&self, now: Instant) -> Option<Instant> {
+        let deadline = self.loaded.pool.next_deadline_ms().map(|ms| self.clock.wake_at(ms, now));
+        let due = match self.context.growth.shortage() {
+            None => deadline,
+            Some(shortage) => {
+                let deadline = deadline.filter(|_| shortage.takes_writes);
+                deadline.into_iter().chain([now + FREEING_INTERVAL]).min()
+            }
+        };
+        due.into_iter().chain(self.shadows.restart_at()).min()
+    }
+
+    /// Runs the commands, then what is due, and starts writing their events. Requests to delete
+    /// are handed back.
+    fn decide(
+        &mut self,
+        commands: &mut Vec<Command>,
+        now: Instant,
+        inbox: &mpsc::Receiver<Command>,
+    ) -> Vec<Deletion> {
+        let (pool, growth) = (&mut self.loaded.pool, &self.context.growth);
         // The format only ever rises under a running daemon, which cannot fail.
         let _ = pool.set_format(Format::numbered(self.context.store.format()));
-        pool.advance((now - self.began).as_millis() as u64);
-        let (mut finishes, mut deletions) = (Vec::new(), Vec::new());
-        for command in commands {
+        pool.set_time(self.clock.pool_ms(now));
+        pool.set_growth_limit(growth.refusal());
+        let (mut finishes, mut deletions) = (Vec::with_capacity(commands.len()), Vec::new());
+        let mut was_long = false;
+        for command in commands.drain(..) {
             match command {
-                Command::Run(job) => finishes.push(job(pool)),
+                Command::Run(Length::Brief, job) => finishes.push(job(pool)),
+                Command::Run(Length::Any, job) => {
+                    finishes.push(aside(|| job(pool)));
+                    was_long = true;
+                }
                 Command::Delete { force, reply } => deletions.push((force, reply)),
             }
         }
-        let stored = pool.take_events().map(|events| {
-            let batch = Arc::new(Batch::from(events));
-            *journal_bytes += batch.bytes.len() + BATCH_OVERHEAD_BYTES;
-            (batch, Instant::now())
-        });
-        let durable = match &stored {
-            Some((batch, _)) => Some(journal.append(Arc::clone(batch))),
-            None => journal.confirm(),
-        };
-        let stats = pool.stats();
-        // A snapshot costs its own size, so this keeps both the work for each event and the time to
-        // recover in proportion to the live state.
-        let live_bytes = 40 * (stats.items + stats.classes + 4 * stats.bins) as usize;
-        let snapshot_is_due = *journal_bytes
-            > live_bytes.max(self.context.limits.journal_bytes_min)
-            || journal.wants_snapshot();
-        self.writes.push_back(Write {
-            stored,
-            durable,
-            stats,
-            config: Arc::clone(pool.shared_config()),
-            finishes,
-        });
-        if snapshot_is_due && self.snapshot.is_none() && self.context.store.is_durable() {
-            self.snapshot = Some((self.loaded.save_snapshot(), now));
+        if growth.shortage().is_none_or(|shortage| shortage.takes_writes) {
+            pool.do_due(self.clock.horizon_ms(now, was_long || !inbox.is_empty()));
         }
+        self.write(finishes, now);
         deletions
+    }
+
+    fn write(&mut self, finishes: Vec<Finish>, now: Instant) {
+        let (stored, durable) = match self.loaded.append_events() {
+            Some((batch, appended)) => (Some((batch, Instant::now())), Some(appended)),
+            None if finishes.is_empty() => (None, None),
+            None => (None, self.loaded.journal.confirm()),
+        };
+        let pool = &mut self.loaded.pool;
+        let (stats, config) = (pool.stats(), Arc::clone(pool.shared_config()));
+        self.memory.set(pool.memory_bytes() as u64 * (1 + config.shadows.len() as u64));
+        let batch = stored.as_ref().map(|(batch, _)| batch);
+        self.shadows.follow(pool, batch, &stats, self.clock.pool_ms(now));
+        if self.snapshot.is_none() && self.wants_snapshot(&stats, now) {
+            self.snapshot = Some((aside(|| self.loaded.save_snapshot()), now));
+            self.next_freeing = now + FREEING_INTERVAL;
+        }
+        if stored.is_some() || !finishes.is_empty() {
+            self.writes.push_back(Write { stored, durable, stats, config, finishes });
+        }
+    }
+
+    fn wants_snapshot(&self, stats: &Stats, now: Instant) -> bool {
+        let Context { store, growth, limits, .. } = self.context;
+        store.is_durable()
+            && match growth.shortage() {
+                None => self.loaded.has_outgrown_snapshot(stats, limits.journal_bytes_min),
+                Some(shortage) => {
+                    shortage.takes_writes && self.loaded.has_journal() && now >= self.next_freeing
+                }
+            }
     }
 
     fn complete(&mut self, write: Write) {

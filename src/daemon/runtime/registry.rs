@@ -6,10 +6,10 @@ use std::sync::{Arc, PoisonError, RwLock};
 use tokio_util::sync::CancellationToken;
 
 use super::handle::{Condition, PoolHandle, Published};
-use super::owner::{self, Loaded};
-use super::{Context, reoptimizer};
-use crate::daemon::base::config::{Config, DeclaredPool};
-use crate::daemon::base::{DEFAULT_POOL, DaemonError, Error, check_pool_name};
+use super::loaded::Loaded;
+use super::{Context, Declared, owner, reoptimizer};
+use crate::daemon::base::config::Config;
+use crate::daemon::base::{DaemonError, Error, check_pool_name};
 use crate::pool::PoolConfig;
 
 pub(crate) struct Registry {
@@ -37,22 +37,13 @@ impl Registry {
 
     /// Recovers the stored pools, then brings in those that the config declares.
     pub async fn start(&self, config: &Config) -> Result<(), DaemonError> {
-        let failed = |pool: &str, error: Error| DaemonError::Pool {
-            pool: pool.to_owned(),
-            message: error.message().to_owned(),
-        };
         let stored = self.context.store.list().await;
-        for name in stored.map_err(|error| DaemonError::Store(error.to_string()))? {
-            self.recover(&name, |_| async { Ok(()) })
-                .await
-                .map_err(|error| failed(&name, error))?;
+        let stored = stored.map_err(|error| DaemonError::Store(error.to_string()))?;
+        for name in &stored {
+            let recovered = self.recover(name, |_| async { Ok(()) }).await;
+            recovered.map_err(|error| DaemonError::in_pool(name, &error))?;
         }
-        let stored_default =
-            self.find(DEFAULT_POOL).map(|pool| Arc::clone(&pool.published().config));
-        for (name, declared) in config.declared_pools(stored_default.as_deref())? {
-            self.apply(&name, declared).await.map_err(|error| failed(&name, error))?;
-        }
-        Ok(())
+        Declared::start(self, config, &stored).await.map(drop)
     }
 
     pub fn mark_started(&self) {
@@ -82,14 +73,6 @@ impl Registry {
         self.attach(pool);
         tracing::info!(pool = name, items, revision, "recovered");
         Ok(())
-    }
-
-    async fn apply(&self, name: &str, declared: DeclaredPool) -> Result<(), Error> {
-        let pool = match self.find(name) {
-            Some(pool) => pool,
-            None => self.add(name, declared.config.clone(), 0).await?,
-        };
-        Ok(pool.call(move |pool| declared.apply(pool)).await??)
     }
 
     fn launch(&self, name: &str, loaded: Loaded, published: Published) -> Arc<PoolHandle> {

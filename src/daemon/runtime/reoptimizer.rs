@@ -44,7 +44,7 @@ pub(crate) async fn run_periodically(context: Arc<Context>, pool: Arc<PoolHandle
         let mut last_run = Instant::now();
         loop {
             let config = pool.published().config.reoptimize.clone();
-            let due = last_run + Duration::from_secs_f64(config.period_seconds);
+            let due = last_run + context.calendar.real(config.period_seconds);
             tokio::select! {
                 () = pool.reconfigured.notified() => continue,
                 () = tokio::time::sleep_until(due), if config.mode != Mode::Off => {}
@@ -71,15 +71,14 @@ pub(crate) async fn run_once(
 ) -> Result<Option<Run>, Error> {
     let _turn = context.workers.turn(trigger).await?;
     let _alone = handle.reoptimizing.lock().await;
-    let surveyed =
-        handle.call(move |pool| Some((pool.plan_input(trigger)?, pool.await_assessment())));
-    let Some((survey, ticket)) = surveyed.await? else { return Ok(None) };
+    let taken = handle.call(move |pool| Some((pool.plan_input(trigger)?, pool.await_assessment())));
+    let Some((input, ticket)) = taken.await? else { return Ok(None) };
     let (began, budget) = (Instant::now(), cpu_budget(handle));
 
     let is_large = handle.published().stats.items >= LARGE_POOL_ITEMS;
     let priority = if is_large { Priority::Idle } else { Priority::Usual };
-    let search = compute(budget / 2, priority, move |stop| (survey.plan(stop), survey));
-    let (found, survey) = search.await?;
+    let search = compute(budget / 2, priority, move |stop| (input.plan(stop), input));
+    let (found, input) = search.await?;
     let time_left = budget.saturating_sub(began.elapsed()).max(budget / 2);
     let id = found.as_ref().ok().map(|plan| plan.id.clone());
     match &found {
@@ -91,7 +90,7 @@ pub(crate) async fn run_once(
     }
     handle.call(move |pool| pool.offer_plan(found)).await?;
 
-    let assessed = compute(time_left, priority, move |stop| survey.assess(stop));
+    let assessed = compute(time_left, priority, move |stop| input.assess(stop));
     let assessment = assessed.await.ok().flatten();
     context.metrics.reoptimize_seconds.record(began.elapsed());
     let finish = handle.call(move |pool| {

@@ -1,19 +1,14 @@
-//! The `Fleet` service.
+//! The `Fleet` service: bins, classes, copies and imports.
 
 use std::sync::Arc;
 
 use super::Call;
 use super::listing::page;
 use super::lists::check_entries;
-use super::wire::{self, fleet, items, plans};
+use super::wire::{fleet, items};
 use crate::daemon::base::Error;
-use crate::daemon::runtime::reoptimizer::cpu_budget;
-use crate::daemon::runtime::{Priority, compute};
-use crate::pool::{Drain, MoveState, PlanState, Pool, PoolError, Run, Trigger};
+use crate::pool::{Pool, PoolError};
 use crate::proto::*;
-
-const STRANDED_NAMED_MAX: usize = 1000;
-const FAILED_NAMED_MAX: usize = 5000;
 
 /// Runs a command on a list of entries, and replies with the revision after it.
 async fn on_entries<E: Send + 'static, T: Send + 'static>(
@@ -45,6 +40,7 @@ pub(super) async fn put_bins(
     request: PutBinsRequest,
 ) -> Result<PutBinsResponse, Error> {
     let PutBinsRequest { pool, bins } = request;
+    call.service.context().growth.check()?;
     on_entries(&call, &pool, bins, read_and_put_bins, |revision| PutBinsResponse { revision }).await
 }
 
@@ -57,78 +53,22 @@ pub(super) async fn remove_bins(
     on_entries(&call, &pool, names, remove, |revision| RemoveBinsResponse { revision }).await
 }
 
-pub(super) async fn cordon_bins(
-    call: Call,
-    request: CordonBinsRequest,
-) -> Result<CordonBinsResponse, Error> {
-    let CordonBinsRequest { pool, names, uncordon } = request;
-    let change = move |pool: &mut Pool, names: Vec<_>| {
-        if uncordon { pool.uncordon_bins(&names) } else { pool.cordon_bins(&names) }
-    };
-    on_entries(&call, &pool, names, change, |revision| CordonBinsResponse { revision }).await
-}
-
-pub(super) async fn drain_bins(
-    call: Call,
-    request: DrainBinsRequest,
-) -> Result<DrainBinsResponse, Error> {
-    let DrainBinsRequest { pool: name, names, dry_run, allow_partial } = request;
-    check_entries(&names)?;
-    let handle = call.service.pool(&name)?;
-    let _turn = call.service.context().workers.turn(Trigger::Request).await?;
-    let survey = handle.call(move |pool| pool.drain_input(&names, dry_run)).await??;
-    let Drain { plan, stranded } =
-        compute(cpu_budget(&handle), Priority::Usual, move |stop| survey.plan(stop)).await?;
-    call.on_pool(&name, move |pool| {
-        let fits = stranded.is_empty();
-        let run = match plan {
-            Some(plan) if !dry_run && (fits || allow_partial) => Some(pool.start_drain(plan)?),
-            plan => plan.map(|plan| Run::new(Arc::new(plan), PlanState::Proposed, false)),
-        };
-        Ok(DrainBinsResponse {
-            revision: pool.revision(),
-            fits,
-            plan: run.map(|run| plans::plan(&run, 0)),
-            stranded_ids: wire::strings(&stranded[..stranded.len().min(STRANDED_NAMED_MAX)]),
-            stranded: stranded.len() as u64,
-        })
-    })
-    .await
-}
-
-pub(super) async fn fail_bins(
-    call: Call,
-    request: FailBinsRequest,
-) -> Result<FailBinsResponse, Error> {
-    let FailBinsRequest { pool, names } = request;
-    check_entries(&names)?;
-    call.on_pool(&pool, move |pool| {
-        let failover = pool.fail_bins(&names)?;
-        let moves = failover.moves.iter().take(FAILED_NAMED_MAX);
-        Ok(FailBinsResponse {
-            revision: pool.revision(),
-            moves: moves.map(|moved| plans::step(moved, MoveState::Done)).collect(),
-            lost_ids: failover.lost.iter().take(FAILED_NAMED_MAX).map(String::from).collect(),
-            moved: failover.moves.len() as u64,
-            lost: failover.lost.len() as u64,
-        })
-    })
-    .await
-}
-
 pub(super) async fn put_classes(
     call: Call,
     request: PutClassesRequest,
 ) -> Result<PutClassesResponse, Error> {
     let PutClassesRequest { pool, classes } = request;
     check_entries(&classes)?;
-    call.on_pool(&pool, |pool| {
-        let mut short_class_ids = Vec::new();
-        for class in classes {
-            if !pool.put_class(&class.class_id, fleet::read_entry(pool.config(), &class)?)? {
-                short_class_ids.push(class.class_id);
-            }
-        }
+    call.service.context().growth.check()?;
+    call.on_pool(&pool, move |pool| {
+        let (config, mut unreadable) = (Arc::clone(pool.shared_config()), Ok(()));
+        let readable = classes.iter().map_while(|class| {
+            let entry = fleet::read_entry(&config, class).map_err(|error| unreadable = Err(error));
+            Some((&class.class_id, entry.ok()?))
+        });
+        pool.put_classes(readable).and(unreadable)?;
+        let names = classes.into_iter().map(|class| class.class_id);
+        let short_class_ids = names.filter(|name| pool.is_short(name)).collect();
         Ok(PutClassesResponse { revision: pool.revision(), short_class_ids })
     })
     .await
@@ -140,7 +80,8 @@ pub(super) async fn remove_classes(
 ) -> Result<RemoveClassesResponse, Error> {
     let RemoveClassesRequest { pool, class_ids } = request;
     let remove = |pool: &mut Pool, names: Vec<String>| {
-        names.iter().try_for_each(|name| pool.remove_class(name))
+        pool.remove_classes(&names);
+        Ok(())
     };
     on_entries(&call, &pool, class_ids, remove, |revision| RemoveClassesResponse { revision }).await
 }
@@ -181,8 +122,9 @@ pub(super) async fn put_copies(
     request: PutCopiesRequest,
 ) -> Result<PutCopiesResponse, Error> {
     let PutCopiesRequest { pool, copies } = request;
+    call.service.context().growth.check()?;
     let put = |pool: &mut Pool, copies: Vec<CopySpec>| {
-        copies.iter().try_for_each(|copy| pool.put_copy(&copy.bin, &copy.class_id, copy.pinned))
+        pool.put_copies(copies.iter().map(|copy| (&*copy.bin, &*copy.class_id, copy.pinned)))
     };
     on_entries(&call, &pool, copies, put, |revision| PutCopiesResponse { revision }).await
 }
@@ -193,7 +135,7 @@ pub(super) async fn remove_copies(
 ) -> Result<RemoveCopiesResponse, Error> {
     let RemoveCopiesRequest { pool, copies } = request;
     let remove = |pool: &mut Pool, copies: Vec<CopySpec>| {
-        copies.iter().try_for_each(|copy| pool.remove_copy(&copy.bin, &copy.class_id))
+        pool.remove_copies(copies.iter().map(|copy| (&*copy.bin, &*copy.class_id)))
     };
     on_entries(&call, &pool, copies, remove, |revision| RemoveCopiesResponse { revision }).await
 }

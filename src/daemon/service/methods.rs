@@ -9,7 +9,9 @@ use futures_util::future::BoxFuture;
 use futures_util::{StreamExt, TryStreamExt, stream};
 use prost::Message;
 
-use super::{Call, Responses, backup, fleet, packer, planner, pools, router, solver, watch};
+use super::{
+    Call, Responses, backup, fleet, outages, packer, planner, pools, router, solver, watch,
+};
 use crate::client;
 use crate::daemon::base::Error;
 use crate::daemon::base::access::Role;
@@ -41,9 +43,10 @@ fn table() -> Vec<Method> {
         unary(Read, Named, fleet::list_classes),
         unary(Admin, Named, fleet::put_bins),
         unary(Admin, Named, fleet::remove_bins),
-        unary(Admin, Named, fleet::cordon_bins),
-        unary(Admin, Named, fleet::drain_bins),
-        unary(Admin, Named, fleet::fail_bins),
+        unary(Admin, Named, outages::cordon_bins),
+        unary(Admin, Named, outages::drain_bins),
+        unary(Admin, Named, outages::fail_bins),
+        unary(Admin, Named, outages::rehearse_failure),
         unary(Admin, Named, fleet::put_classes),
         unary(Admin, Named, fleet::remove_classes),
         unary(Admin, Named, fleet::put_copies),

@@ -8,7 +8,8 @@ use metrics_exporter_prometheus::PrometheusBuilder;
 
 use super::Service;
 use crate::daemon::base::metrics::{set_counter, set_gauge};
-use crate::daemon::runtime::{Condition, PoolHandle};
+use crate::daemon::runtime::shadows::ShadowReport;
+use crate::daemon::runtime::{Condition, Context, PoolHandle};
 use crate::pool::{Counters, PoolConfig, RefusalReason, Stats};
 
 type PoolGauge = (&'static str, &'static str, fn(&Stats) -> Option<f64>);
@@ -63,6 +64,18 @@ const POOL_GAUGES: &[PoolGauge] = &[
     ("packd_forecast_bins", "The bins that the policy expects to be needed soon.", |stats| {
         stats.forecast_bins
     }),
+    ("packd_short_classes", "Classes with fewer copies than their copies_min.", |stats| {
+        Some(stats.short_classes as f64)
+    }),
+    ("packd_unspread_classes", "Classes whose required copies share a failure domain.", |stats| {
+        Some(stats.unspread_classes as f64)
+    }),
+    ("packd_stranded_items", "Items in a bin that their rules forbid.", |stats| {
+        Some(stats.stranded_items as f64)
+    }),
+    ("packd_draining_bins", "Bins that a drain has yet to move items out of.", |stats| {
+        Some(stats.draining_bins as f64)
+    }),
     ("packd_revision", "The pool's durable revision.", |stats| Some(stats.revision as f64)),
 ];
 
@@ -107,10 +120,36 @@ pub(crate) fn render(service: &Service) -> String {
         set_gauge("packd_access_reload_failed", help, Vec::new(), failed);
         let version = vec![Label::new("version", env!("CARGO_PKG_VERSION"))];
         set_gauge("packd_build_info", "Always 1; the label is the version.", version, 1.0);
+        record_growth(context);
         service.cluster.iter().for_each(|cluster| cluster.record_metrics());
         registry.all().iter().for_each(|pool| record_pool(pool));
     });
     recorder.handle().render() + &context.metrics.render()
+}
+
+fn record_growth(context: &Context) {
+    let growth = &context.growth;
+    let help = "About how much memory the contents of all pools take.";
+    set_gauge("packd_pools_memory_bytes", help, Vec::new(), growth.bytes() as f64);
+    let help = "The limit on that, past which new items are refused.";
+    set_gauge("packd_pools_memory_limit_bytes", help, Vec::new(), growth.bytes_max() as f64);
+    let help = "Whether the store is out of room, so that new items are refused.";
+    set_gauge("packd_store_full", help, Vec::new(), u8::from(growth.shortage().is_some()).into());
+    let help = "The format that the store is written in.";
+    set_gauge("packd_store_format", help, Vec::new(), context.store.format().into());
+}
+
+fn record_shadow(report: &ShadowReport, labels: &[Label]) {
+    let gauge = |name, help, value: u64| set_gauge(name, help, labels.to_vec(), value as f64);
+    let counter = |name, help, value| set_counter(name, help, labels.to_vec(), value);
+    let ShadowReport { own, is_following, restarts, .. } = *report;
+    gauge("packd_shadow_up", "Whether the shadow follows its pool.", is_following.into());
+    if is_following {
+        gauge("packd_shadow_bins_in_use", "The bins that the shadow would use.", own.bins_in_use);
+    }
+    counter("packd_shadow_class_loads_total", "The loads that it would make.", own.class_loads);
+    counter("packd_shadow_refusals_total", "The items that it has no room for.", own.refusals);
+    counter("packd_shadow_restarts_total", "Times it fell behind and started over.", restarts);
 }
 
 fn record_pool(pool: &PoolHandle) {
@@ -157,6 +196,11 @@ fn record_pool(pool: &PoolHandle) {
         with("policy", config.policy.name()),
         1.0,
     );
+    let help = "Always 1; the label is what the pool tries to keep low.";
+    set_gauge("packd_objective_info", help, with("objective", config.objective.name()), 1.0);
+    for report in pool.shadows.read() {
+        record_shadow(&report, &with("policy", report.policy.name()));
+    }
     if let Some(ratio) = guarantee(&config) {
         let help =
             "The policy's published ratio. It holds for arrivals only, not once items leave.";

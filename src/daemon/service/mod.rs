@@ -11,6 +11,7 @@ mod listing;
 mod lists;
 pub(crate) mod methods;
 pub(crate) mod metrics;
+mod outages;
 pub(crate) mod pack;
 mod packer;
 mod planner;
@@ -34,7 +35,7 @@ pub(crate) use router::URL_LIMIT;
 use crate::daemon::base::access::{Access, Caller, Connection};
 use crate::daemon::base::{Error, or_default};
 use crate::daemon::cluster::Cluster;
-use crate::daemon::runtime::{Context, PoolHandle, Registry};
+use crate::daemon::runtime::{Context, Length, PoolHandle, Registry};
 use crate::pool::Pool;
 
 /// As long as the Rust client waits for a daemon that has gone away.
@@ -136,8 +137,26 @@ impl Call {
         pool: &str,
         command: impl FnOnce(&mut Pool) -> Result<T, Error> + Send + 'static,
     ) -> Result<T, Error> {
+        self.run(pool, Length::Any, command).await
+    }
+
+    /// The same for a command whose work does not grow with the pool.
+    async fn on_item<T: Send + 'static>(
+        &self,
+        pool: &str,
+        command: impl FnOnce(&mut Pool) -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
+        self.run(pool, Length::Brief, command).await
+    }
+
+    async fn run<T: Send + 'static>(
+        &self,
+        pool: &str,
+        length: Length,
+        command: impl FnOnce(&mut Pool) -> Result<T, Error> + Send + 'static,
+    ) -> Result<T, Error> {
         let began = Instant::now();
-        let result = self.service.pool(pool)?.call(command).await?;
+        let result = self.service.pool(pool)?.submit(length, command).await.await?;
         self.service.context().metrics.call_seconds.record(began.elapsed());
         result
     }

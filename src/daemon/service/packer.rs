@@ -11,7 +11,7 @@ use crate::proto::*;
 
 pub(super) async fn place(call: Call, request: PlaceRequest) -> Result<PlaceResponse, Error> {
     let PlaceRequest { pool, item } = request;
-    call.on_pool(&pool, |pool| {
+    call.on_item(&pool, |pool| {
         let outcome = match compact::place(pool, &item.unwrap_or_default()) {
             Ok(placement) => place_response::Outcome::Placed(items::placed(&placement)),
             Err(refusal) => place_response::Outcome::Refused(items::refused(refusal)),
@@ -23,7 +23,7 @@ pub(super) async fn place(call: Call, request: PlaceRequest) -> Result<PlaceResp
 
 pub(super) async fn release(call: Call, request: ReleaseRequest) -> Result<ReleaseResponse, Error> {
     let ReleaseRequest { pool, id } = request;
-    call.on_pool(&pool, move |pool| {
+    call.on_item(&pool, move |pool| {
         let released = Some(items::released(pool.release(&id).as_ref()));
         Ok(ReleaseResponse { revision: pool.revision(), released })
     })
@@ -33,7 +33,7 @@ pub(super) async fn release(call: Call, request: ReleaseRequest) -> Result<Relea
 pub(super) async fn resize(call: Call, request: ResizeRequest) -> Result<ResizeResponse, Error> {
     let ResizeRequest { pool, resize } = request;
     let Resize { id, size, allow_move } = resize.unwrap_or_default();
-    call.on_pool(&pool, move |pool| {
+    call.on_item(&pool, move |pool| {
         let outcome = match pool.resize(&id, size, allow_move) {
             Ok(resized) => resize_response::Outcome::Resized(items::resized(&resized)),
             Err(refusal) => resize_response::Outcome::Refused(items::refused(refusal)),
@@ -46,7 +46,7 @@ pub(super) async fn resize(call: Call, request: ResizeRequest) -> Result<ResizeR
 pub(super) async fn renew(call: Call, request: RenewRequest) -> Result<RenewResponse, Error> {
     let RenewRequest { pool, mut ids } = request;
     check_entries(&ids)?;
-    call.on_pool(&pool, |pool| {
+    call.on_item(&pool, |pool| {
         ids.retain(|id| !pool.renew(id));
         Ok(RenewResponse { revision: pool.revision(), missing_ids: ids })
     })
@@ -69,7 +69,7 @@ pub(super) async fn pin_items(
 pub(super) async fn explain(call: Call, request: ExplainRequest) -> Result<ExplainResponse, Error> {
     let ExplainRequest { pool, item } = request;
     call.on_pool(&pool, |pool| {
-        let Explanation { outcome, bins_with_room, bins_ruled_out } =
+        let Explanation { outcome, bins_with_room, bins_ruled_out, unmet_preferences } =
             match items::read(pool.config(), &item.unwrap_or_default()) {
                 Ok(item) => pool.explain(item),
                 Err(refusal) => refusal.into(),
@@ -78,7 +78,13 @@ pub(super) async fn explain(call: Call, request: ExplainRequest) -> Result<Expla
             Ok(placement) => explain_response::Outcome::Placed(items::placed(&placement)),
             Err(refusal) => explain_response::Outcome::Refused(items::refused(refusal)),
         });
-        Ok(ExplainResponse { revision: pool.revision(), outcome, bins_with_room, bins_ruled_out })
+        Ok(ExplainResponse {
+            revision: pool.revision(),
+            outcome,
+            bins_with_room,
+            bins_ruled_out,
+            unmet_preferences: LabelRule::all(&unmet_preferences),
+        })
     })
     .await
 }
@@ -88,7 +94,7 @@ pub(super) async fn get_item(
     request: GetItemRequest,
 ) -> Result<GetItemResponse, Error> {
     let GetItemRequest { pool, id } = request;
-    call.on_pool(&pool, move |pool| {
+    call.on_item(&pool, move |pool| {
         let info = pool.item_info(&id).ok_or_else(|| Error::missing("item", &id))?;
         Ok(GetItemResponse {
             revision: pool.revision(),
@@ -102,8 +108,8 @@ pub(super) async fn list_items(
     call: Call,
     request: ListItemsRequest,
 ) -> Result<ListItemsResponse, Error> {
-    let ListItemsRequest { pool, page_size, page_token, bin, class_id, moving } = request;
-    let filter = ItemFilter { bin, class: class_id, moving };
+    let ListItemsRequest { pool, page_size, page_token, bin, class_id, moving, stranded } = request;
+    let filter = ItemFilter { bin, class: class_id, moving, stranded };
     let page =
         page(&call.service.pool(&pool)?, page_size, &page_token, move |pool, start, page| {
             page.fill(pool.items(start, &filter), |info| items::item(pool.config(), &info));

@@ -80,7 +80,7 @@ pub(super) async fn confirm_move(
     request: ConfirmMoveRequest,
 ) -> Result<ConfirmMoveResponse, Error> {
     let ConfirmMoveRequest { pool, id, to_bin } = request;
-    call.on_pool(&pool, move |pool| {
+    call.on_item(&pool, move |pool| {
         pool.resolve_move(&id, &to_bin, true)?;
         Ok(ConfirmMoveResponse { revision: pool.revision() })
     })
@@ -92,7 +92,7 @@ pub(super) async fn fail_move(
     request: FailMoveRequest,
 ) -> Result<FailMoveResponse, Error> {
     let FailMoveRequest { pool, id, to_bin } = request;
-    call.on_pool(&pool, move |pool| {
+    call.on_item(&pool, move |pool| {
         pool.resolve_move(&id, &to_bin, false)?;
         Ok(FailMoveResponse { revision: pool.revision() })
     })

@@ -22,6 +22,7 @@ fn describe(pool: &PoolHandle) -> Pool {
         name: pool.name.clone(),
         config: Some(config::write(&published.config)),
         stats: Some(config::stats(&published.stats)),
+        shadows: pool.shadows.read().iter().map(config::shadow).collect(),
     }
 }
 
@@ -35,6 +36,7 @@ pub(super) async fn create_pool(
 ) -> Result<CreatePoolResponse, Error> {
     let CreatePoolRequest { name, config } = request;
     let config = config::read(required(config)?, Vec::new())?;
+    call.service.context().growth.check()?;
     let in_cluster = call.service.cluster.as_ref().map_or(0, |cluster| cluster.pool_count());
     let pool =
         to_the_end(async move { call.service.registry.add(&name, config, in_cluster).await })

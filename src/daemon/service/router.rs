@@ -19,7 +19,7 @@ const RETRY_PAUSE: Duration = Duration::from_millis(50);
 
 pub(super) async fn route(call: Call, request: RouteRequest) -> Result<RouteResponse, Error> {
     let name = request.pool.clone();
-    let outcome = call.on_pool(&name, move |pool| decide(pool, &request)).await?;
+    let outcome = call.on_item(&name, move |pool| decide(pool, &request)).await?;
     Ok(RouteResponse { outcome: Some(outcome.map_or_else(Outcome::Refused, Outcome::Routed)) })
 }
 
@@ -35,7 +35,7 @@ impl Service {
         self.counting_denial(grant.check_role(Role::Write).and(grant.check_pool(&request.pool)))?;
         if let Ok(pool) = self.pool(&request.pool) {
             let request = Arc::clone(request);
-            match pool.call(move |pool| decide(pool, &request)).await {
+            match pool.call_briefly(move |pool| decide(pool, &request)).await {
                 Err(_) if self.cluster.is_some() => {}
                 answer => return answer?,
             }

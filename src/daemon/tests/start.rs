@@ -10,7 +10,7 @@ use crate::daemon::service::Service;
 #[tokio::test]
 async fn a_call_waits_while_the_pools_are_recovered() {
     let config = on_loopback(SMALL_POOL);
-    let context = Context::new(config.limits.clone(), Arc::new(FakeStore::default()));
+    let context = Context::new(&config, Arc::new(FakeStore::default()));
     let registry = Arc::new(Registry::new(Arc::new(context)));
     let access = Arc::new(Access::new(config.access.clone(), &config.limits).unwrap());
     let service = Arc::new(Service::new(Arc::clone(&registry), None, access));

@@ -18,7 +18,7 @@ use super::draft::Draft;
 use super::items::{ItemFile, Purpose, RawItem};
 use super::scale::Extents;
 use super::{BinOptions, ReadError, ReadOptions, Source, Units};
-use crate::model::{BinType, Demand};
+use crate::model::{BinType, Demand, LabelRule};
 
 /// How many rows of a pipe are read ahead to learn its decimal places or, in JSON, its keys.
 const LOOKAHEAD_ROWS: usize = 10_000;
@@ -52,6 +52,10 @@ pub struct TraceItem {
     pub value: Option<u64>,
     /// How long it is expected to stay, if the row says.
     pub expected_stay: Option<Duration>,
+    /// The labels that its bin must have.
+    pub require: Vec<LabelRule>,
+    /// The labels that its bin should have.
+    pub prefer: Vec<LabelRule>,
 }
 
 /// The events of a trace. One with an `op` column, or with no times, is streamed; a timed one is
@@ -282,7 +286,10 @@ impl Trace {
 
 fn scaled(item: &RawItem, units: &Units, names: &[String]) -> Result<TraceItem, String> {
     let class_demand = item.class_demand.as_ref().map(|demand| demand.scaled(units, names));
+    let [require, prefer] = item.rules.as_deref().cloned().unwrap_or_default();
     Ok(TraceItem {
+        require,
+        prefer,
         class: item.class.to_string(),
         demand: item.demand.scaled(units, names)?,
         class_demand: class_demand.transpose()?.map(Box::new),

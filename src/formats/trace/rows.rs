@@ -82,6 +82,7 @@ impl Rows {
                 true => RawItem::read_id(row)?,
                 false => RawItem {
                     expected_stay: time::duration(row, EXPECTED)?.map(time::to_duration),
+                    rules: RawItem::read_rules(row)?,
                     ..RawItem::read(row, bins.resources.len())?
                 },
             };

@@ -27,7 +27,7 @@ mod worth;
 use crate::model::{BinType, Demand, Resources, Shape};
 
 pub(crate) use drain::drain;
-pub(crate) use repack::repack;
+pub(crate) use repack::{mend_rules, repack};
 pub(crate) use rules::{NO_RULE, RuleSet};
 
 /// A packing in service.

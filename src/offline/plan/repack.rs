@@ -32,6 +32,12 @@ const REMAKE_STEPS: u64 = 3_000_000;
 /// About what a round spends for each move of its plan.
 const STEPS_PER_MOVE: u64 = 50_000;
 
+/// Moves items out of bins that their rules forbid, and classes back under their caps.
+pub(crate) fn mend_rules(layout: &Layout, budget: &Budget, stop: &Stop) -> Moves {
+    let problem = PlanProblem::new(layout);
+    mend(&WorkingLayout::new(&problem), &mut Search::new(stop), budget.moves_max)
+}
+
 /// Searches for moves that lower the cost of the bins in use. Broken rules come first: if it can mend
 /// any, the plan does that alone, whatever it gains.
 pub(crate) fn repack(layout: &Layout, budget: &Budget, stop: &Stop) -> Result<Moves, NoPlan> {

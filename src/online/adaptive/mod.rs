@@ -180,6 +180,15 @@ impl<R: Room> Rule for Adaptive<R> {
         self.traffic.recall(learned);
     }
 
+    fn lingering(&self, packing: &Packing) -> Vec<f32> {
+        let Traffic { ends, clock, outlook, .. } = &self.traffic;
+        let weight = |bin| {
+            let remaining = ends.of_bin(BinKey(bin), clock);
+            2.0 * remaining / (remaining + outlook.mean_stay)
+        };
+        (0..packing.bin_keys()).take_while(|_| clock.is_running()).map(weight).collect()
+    }
+
     fn forecast_bins(&self) -> Option<f64> {
         Some(self.traffic.outlook.needed_soon.into())
     }

@@ -158,7 +158,7 @@ impl<R: Room> Shortlist<R> {
                 Some((entry(copy, bin)?.rank, copy))
             });
         }
-        let query = Query::any_score(R::asked(need.size, [need.resources, None]));
+        let query = Query::any_score(R::asked(need.size, [need.resources, None]).meeting(need));
         let fits = |bin| packing.fits_beside_copy(bin, need);
         let found = self.copies.first_few::<LENGTH>(packing, need.class, &query, entry, fits);
         found.into_iter().map(|(_, copy)| copy).collect()
@@ -174,7 +174,8 @@ impl<R: Room> Shortlist<R> {
     ) -> SmallVec<[BinKey; LENGTH]> {
         let demand = packing.class(need.class).demand.as_deref();
         let size = need.size.saturating_add(demand.map_or(0, |demand| demand.size));
-        let room = R::asked(size, [need.resources, demand.map(|demand| &demand.resources)]);
+        let room =
+            R::asked(size, [need.resources, demand.map(|demand| &demand.resources)]).meeting(need);
         let query = Query { score_min: rank_min.into(), score_max: u64::MAX, room };
         let entry = |bin: BinKey| self.listings[bin.0 as usize].as_ref()?.in_order(order);
         if self.scanning {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use foldhash::{HashMap, HashSet};
 
 use super::choice;
-use super::eligibility::{Claim, Obstacle, can_open, obstacle};
+use super::eligibility::{Claim, Obstacle, can_open, obstacle, takes};
 use super::terms::Terms;
 use crate::online::{BinKey, Chooser, ClassKey, Need};
 use crate::pool::state::{Change, ItemKey, State, Target, generated_name};
@@ -36,7 +36,7 @@ pub fn start(state: &State, mut plan: Plan, confirm: bool) -> Change {
 pub fn copy(state: &State, planned: &PlannedCopy) -> Option<Change> {
     let (bin, class) = (state.bins().find(&planned.bin)?, state.classes().find(&planned.class)?);
     let is_wanted = state.config().keep_copies_warm && !state.copies().stores(bin, class);
-    let fits = obstacle(state, bin, Need::of_copy(class), Claim::Arrival).is_none();
+    let fits = Terms::of_copy(state, class).ask(|need| takes(state, bin, need, Claim::Arrival));
     (is_wanted && fits).then(|| super::catalogue::set_hold(state, bin, class, Hold::None))
 }
 

@@ -4,7 +4,8 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use foldhash::HashSet;
 
-use crate::online::{ClassKey, Need};
+use crate::online::ClassKey;
+use crate::pool::decide::terms::Terms;
 use crate::pool::decide::warm::loads;
 use crate::pool::state::State;
 use crate::pool::types::{Plan, PlanKind, PlannedCopy};
@@ -27,8 +28,8 @@ pub fn plan(state: &State, copies_max: u64) -> Result<Plan, String> {
     tight.sort_by(|one, other| one.0.total_cmp(&other.0));
     let mut taken = HashSet::default();
     let copies = tight.iter().take(CLASSES_MAX).filter_map(|&(_, class)| {
-        let bin =
-            loads::roomy_host(state, Need::of_copy(class)).filter(|&bin| taken.insert(bin))?;
+        let bin = Terms::of_copy(state, class).ask(|need| loads::roomy_host(state, need));
+        let bin = bin.filter(|&bin| taken.insert(bin))?;
         Some(PlannedCopy {
             class: state.classes()[class].name.clone(),
             bin: state.bins()[bin].name.clone(),

@@ -23,6 +23,11 @@ pub struct PlanInput {
     pub(super) budget: Result<Budget, String>,
     /// Under the objective `loads`, what takes the place of a repack.
     pub(super) ahead: Option<Result<Plan, String>>,
+    /// Whether some item may be where its rules forbid, or some class over its cap.
+    pub(super) breaks_rules: bool,
+    /// By bin, how long it would stay in use if left alone, against 1 for a usual one. It is empty
+    /// if the policy does not know.
+    pub(super) lingering: Vec<f32>,
 }
 
 impl PlanInput {
@@ -31,14 +36,22 @@ impl PlanInput {
         if let Some(plan) = drain::resume(self.view.read(), &self.cooling, stop) {
             return Ok(plan);
         }
+        let (pool, budget) = (self.view.read(), self.budget.clone()?);
         if let Some(found) = &self.ahead {
-            return found.clone();
+            let mapped = self.breaks_rules.then(|| Mapped::new(pool, &self.cooling));
+            let mending = mapped.and_then(|mapped| {
+                let moves = plan::mend_rules(&mapped.layout, &budget, stop);
+                (!moves.moves.is_empty()).then(|| mapped.into_plan(&moves, PlanKind::Repack))
+            });
+            return mending.map_or_else(|| found.clone(), Ok);
         }
-        let budget = self.budget.clone()?;
-        if self.view.read().items.len() == 0 {
+        if pool.items.len() == 0 {
             return Err("the pool is empty".to_owned());
         }
-        let mapped = Mapped::new(self.view.read(), &self.cooling);
+        let mut mapped = Mapped::new(pool, &self.cooling);
+        for (bin, key) in mapped.layout.bins.iter_mut().zip(&mapped.bins) {
+            bin.weight = self.lingering.get(key.0 as usize).map_or(1.0, |&weight| weight.into());
+        }
         let moves = plan::repack(&mapped.layout, &budget, stop).map_err(|why| why.to_string())?;
         Ok(mapped.into_plan(&moves, PlanKind::Repack))
     }

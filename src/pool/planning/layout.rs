@@ -4,9 +4,10 @@ use std::hash::{DefaultHasher, Hash, Hasher};
 
 use foldhash::{HashMap, HashSet};
 
+use super::rules::Numbering;
 use crate::model::BinType;
 use crate::offline::plan::{Layout, LayoutBin, LayoutItem, Moves};
-use crate::online::{BinKey, ClassKey};
+use crate::online::{BinKey, ClassKey, grown};
 use crate::pool::decide::eligibility::{Claim, closure};
 use crate::pool::state::{ItemKey, Reader};
 use crate::pool::types::{BinState, Name, Plan, PlanKind, PlannedMove};
@@ -23,7 +24,7 @@ pub struct Mapped<'a> {
 impl<'a> Mapped<'a> {
     pub fn new(pool: Reader<'a>, cooling: &HashSet<ItemKey>) -> Self {
         let packing = pool.packing();
-        let mut layout = Layout::default();
+        let (mut layout, mut rules) = (Layout::default(), Numbering::default());
         let (mut bins, mut index_of) = (Vec::new(), vec![0; pool.bins.end() as usize]);
         let mut opened = HashMap::<&str, u64>::default();
         for (key, record) in pool.bins.iter().filter(|(_, bin)| bin.state != BinState::Failed) {
@@ -44,7 +45,10 @@ impl<'a> Mapped<'a> {
         layout.items.reserve_exact(pool.items.len() + pool.moves.reservations.len());
         layout.items.extend(placed.chain(reserved).map(|(key, copy)| {
             let (item, copy) = (&pool.items[key], packing.copy(copy));
+            let (own, of_class) = (item.extras().rules(), pool.class_rules(copy.class));
             LayoutItem {
+                rule: rules.number(&own.require, &of_class.require),
+                preference: rules.number(&own.prefer, &of_class.prefer),
                 resources: item.extras().resources.clone(),
                 movable: !(item.extras().pinned
                     || cooling.contains(&key)
@@ -52,6 +56,16 @@ impl<'a> Mapped<'a> {
                 ..LayoutItem::new(index_of[copy.bin.0 as usize], copy.class.0, item.size)
             }
         }));
+        for (bin, &key) in layout.bins.iter_mut().zip(&bins) {
+            bin.allows = rules.met_by(packing.labels(key));
+        }
+        let types = pool.config().bin_types.iter();
+        layout.type_allows = types.map(|kind| rules.met_by(&kind.labels)).collect();
+        for (class, record) in pool.classes.iter() {
+            if let Some(entry) = record.entry.as_ref().filter(|entry| entry.copies_max > 0) {
+                *grown(&mut layout.copies_max, class) = Some(entry.copies_max);
+            }
+        }
         layout.class_demands = (0..pool.classes.end())
             .map(|class| packing.class(ClassKey(class)).demand.clone())
             .collect();

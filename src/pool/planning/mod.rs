@@ -11,6 +11,7 @@ mod input;
 mod layout;
 mod proof;
 mod proposals;
+mod rules;
 mod worth;
 
 pub use assessment::Assessment;
@@ -21,6 +22,7 @@ pub use proposals::Proposals;
 use super::state::{ItemKey, State, Timers, View};
 use super::types::config::milliseconds;
 use super::types::{Event, Hold, MoveCause, Objective, Trigger};
+use crate::online::Chooser;
 use budget::Budgets;
 
 #[derive(Default)]
@@ -94,7 +96,13 @@ impl Planning {
     }
 
     /// What a search needs; `None` if a periodic run has nothing new to look at.
-    pub fn input(&mut self, state: &State, trigger: Trigger) -> Option<PlanInput> {
+    pub fn input(
+        &mut self,
+        state: &State,
+        chooser: &Chooser,
+        has_stranded: bool,
+        trigger: Trigger,
+    ) -> Option<PlanInput> {
         self.budgets.begin_period_if_due(state);
         if trigger == Trigger::Period && self.searched_at == Some(state.revision()) {
             return None;
@@ -110,6 +118,8 @@ impl Planning {
             .then(|| ahead::plan(state, budget.clone()?.moves_max));
         Some(PlanInput {
             ahead,
+            breaks_rules: has_stranded || state.classes().has_ruling_entries(),
+            lingering: chooser.lingering(state.packing()),
             view: View::of(state),
             supply,
             cooling: self.cooldowns.items().collect(),

@@ -173,9 +173,9 @@ impl State {
 
     #[inline]
     fn stay(&self, item: &ItemRecord, (bin, class): (BinKey, ClassKey)) -> Stay {
-        let (size, expected_seconds) = (item.size, item.extras().expected_seconds);
+        let expected_seconds = item.extras().expected_seconds;
         let age_seconds = self.clock.age_seconds(item.arrived_ms);
-        Stay { bin, class, size, age_seconds, expected_seconds }
+        Stay { bin, class, age_seconds, expected_seconds }
     }
 
     pub fn config(&self) -> &Arc<PoolConfig> {

@@ -23,7 +23,7 @@ fn both_the_log_and_a_snapshot_keep_what_format_2_adds() {
     let config = PoolConfig {
         objective: Objective::Loads,
         keep_copies_warm: true,
-        player_size: 3,
+        player_size: Some(3),
         ..pool.config().clone()
     };
     pool.reconfigure(config).unwrap();

@@ -131,7 +131,7 @@ impl Item {
 
     /// What it takes of the pool's extra resources.
     pub fn resources(&self) -> &Resources {
-        self.extras().resources.as_ref().unwrap_or(&Resources::ZERO)
+        self.extras().resources.as_deref().unwrap_or(&Resources::ZERO)
     }
 
     /// The other classes that may serve it.

@@ -241,6 +241,10 @@ impl Upkeep {
         self.stranded.recount(state)
     }
 
+    pub fn has_stranded(&self) -> bool {
+        self.stranded.len() > 0
+    }
+
     /// Adds its counts to the statistics.
     pub fn complete(&self, stats: Stats) -> Stats {
         let (short_classes, unspread_classes) = self.backlog.counts();

@@ -49,7 +49,7 @@ pub(super) async fn reclaim(etcd: &Etcd) -> Result<(u64, u64), StoreError> {
             let revision = status.header().map_or(0, |header| header.revision());
             match client.compact(revision, Some(CompactionOptions::new().with_physical())).await {
                 Err(Error::GRpcStatus(status)) if status.message().contains("compacted") => {}
-                compacted => drop(compacted?),
+                compacted => _ = compacted?,
             }
             client.defragment().await?;
             Ok::<_, Error>((status.db_size(), client.status().await?.db_size()))

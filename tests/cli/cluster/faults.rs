@@ -149,7 +149,7 @@ async fn start() -> (Fleet, Vec<Load>) {
 }
 
 /// Each kind once in each round, in a random order, with the round's number and a pool.
-fn schedule<K: Copy>(kinds: &mut [K]) -> Vec<(K, usize, &'static str)> {
+fn schedule<K: std::marker::Copy>(kinds: &mut [K]) -> Vec<(K, usize, &'static str)> {
     let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(1);
     let faults = (0..setting("FAULTS").map_or(kinds.len(), |count| count as usize)).map(|number| {
         if number % kinds.len() == 0 {

@@ -95,7 +95,10 @@ impl Feeder {
             }
             let resources = target::by_name(&names, &item.demand.resources, 0);
             let (value, expected_seconds) = (item.value.unwrap_or(0), expected_seconds(&item));
-            let spec = ItemSpec::new(id, item.class, item.demand.size);
+            let [require, prefer] =
+                [&item.require, &item.prefer].map(|it| proto::LabelRule::all(it));
+            let spec =
+                ItemSpec { require, prefer, ..ItemSpec::new(id, item.class, item.demand.size) };
             self.requests.place(ItemSpec { resources, value, expected_seconds, ..spec }).await?;
         }
         Ok(trace)

@@ -120,11 +120,12 @@ async fn create(client: &Client, name: String, setup: &Setup) -> anyhow::Result<
     let pool = client.call(request).await?.pool.unwrap_or_default();
     let mut bins = setup.named_bins().peekable();
     while bins.peek().is_some() {
-        let page = bins.by_ref().take(BINS_PER_REQUEST).map(|(name, shape, cost)| proto::BinSpec {
-            name,
-            shape: Some(wire_shape(&setup.config.resources, &shape)),
-            cost,
-            ..Default::default()
+        let page = bins.by_ref().take(BINS_PER_REQUEST).map(|bin| proto::BinSpec {
+            name: bin.name,
+            shape: Some(wire_shape(&setup.config.resources, &bin.shape)),
+            cost: bin.cost,
+            labels: bin.tags.labels,
+            url: String::new(),
         });
         client
             .call(proto::PutBinsRequest { pool: pool.name.clone(), bins: page.collect() })

@@ -52,6 +52,9 @@ pub struct Config {
     /// Changes to the pool "default", on top of the file's or else the stored settings.
     #[serde(skip)]
     pub default_pool: PoolOverrides,
+    /// For the demo: the calendar time at the start, and how much faster than real time it runs.
+    #[serde(skip)]
+    pub(crate) time_lapse: Option<(u64, f64)>,
     pools: BTreeMap<String, DeclaredPool>,
 }
 
@@ -70,6 +73,7 @@ impl Default for Config {
             players: PlayersConfig::default(),
             limits: Limits::default(),
             default_pool: PoolOverrides::default(),
+            time_lapse: None,
             pools: BTreeMap::new(),
         }
     }
@@ -110,6 +114,9 @@ pub enum LogFormat {
 pub struct Limits {
     /// The most pools.
     pub pools_max: usize,
+    /// How much memory the contents of all pools may take before new items are refused. With 0,
+    /// it is a quarter of the machine's memory, or of the cgroup's limit if that is less.
+    pub memory_bytes_max: u64,
     /// The most `Pack`, `Watch` and `Solve` streams at once.
     pub streams_max: usize,
     /// The most connections, over both ports. At the limit, idle ones are closed to make room.
@@ -134,6 +141,7 @@ impl Default for Limits {
     fn default() -> Self {
         Self {
             pools_max: 4096,
+            memory_bytes_max: 0,
             streams_max: 10_000,
             connections_max: 10_000,
             handshake_seconds: 10.0,
@@ -192,7 +200,8 @@ impl Config {
         Ok(config)
     }
 
-    /// Declares a pool, which is created at the start or else given these settings.
+    /// Declares a pool. A start creates it, or gives it these settings if they have changed since
+    /// they were last applied.
     pub fn declare_pool(&mut self, name: impl Into<String>, config: PoolConfig) {
         self.pools.insert(name.into(), DeclaredPool::from(config));
     }

@@ -52,7 +52,7 @@ impl PoolOverrides {
     }
 }
 
-/// A pool that the config describes. It is applied at every start.
+/// A pool that the config describes. A start applies it if it has changed.
 #[derive(Clone, Debug)]
 pub(crate) struct DeclaredPool {
     pub config: PoolConfig,
@@ -70,9 +70,7 @@ impl DeclaredPool {
     pub fn apply(self, pool: &mut Pool) -> Result<(), PoolError> {
         pool.reconfigure(self.config)?;
         pool.put_named_bins(self.bins)?;
-        self.catalogue
-            .into_iter()
-            .try_for_each(|(name, entry)| pool.put_class(&name, entry).map(drop))
+        pool.put_classes(self.catalogue)
     }
 }
 

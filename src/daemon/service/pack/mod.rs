@@ -23,7 +23,7 @@ use super::Service;
 use crate::daemon::base::access::{Caller, Role};
 use crate::daemon::base::{Error, Kind, or_default};
 use crate::daemon::cluster::upstream::Target;
-use crate::daemon::runtime::Answer;
+use crate::daemon::runtime::{Answer, Length};
 use crate::proto::{self, PackRequest};
 use compact::{Addressed, Request, Response};
 use route::Route;
@@ -187,9 +187,9 @@ async fn submit_part(route: &mut Route, pool: String, requests: Vec<Request>) ->
                 Ok(answers.await?.into_iter().map(queued).collect())
             }))
         }
-        Ok(Target::Here(pool)) => {
-            Part::Queued(pool.submit(|pool| Request::execute_all(requests, pool)).await)
-        }
+        Ok(Target::Here(pool)) => Part::Queued(
+            pool.submit(Length::Brief, |pool| Request::execute_all(requests, pool)).await,
+        ),
         Err(error) if matches!(error.kind(), Kind::NotFound | Kind::PermissionDenied) => {
             let reason = if error.kind() == Kind::NotFound {
                 let metrics = &route.service.context().metrics;

@@ -1,6 +1,7 @@
 //! A pool's settings and statistics.
 
 use super::{fleet, narrow};
+use crate::daemon::runtime::shadows::{ShadowReport, Tally};
 use crate::model::BinType;
 use crate::online::Policy;
 use crate::pool::{Mode, Objective, PoolConfig, PoolError, ReoptimizeConfig, Stats};
@@ -162,5 +163,22 @@ pub(crate) fn stats(stats: &Stats) -> proto::PoolStats {
         class_hits: stats.counters.class_hits,
         class_misses: stats.counters.class_misses,
         forecast_bins: stats.forecast_bins,
+        short_classes: stats.short_classes,
+        unspread_classes: stats.unspread_classes,
+        stranded_items: stats.stranded_items,
+        draining_bins: stats.draining_bins,
+    }
+}
+
+pub(crate) fn shadow(report: &ShadowReport) -> proto::Shadow {
+    let tally = |Tally { bins_in_use, class_loads, refusals }| {
+        Some(proto::ShadowTally { bins_in_use, class_loads, refusals })
+    };
+    proto::Shadow {
+        policy: report.policy.to_string(),
+        tally: tally(report.own),
+        pool_tally: tally(report.real),
+        following: report.is_following,
+        restarts: report.restarts,
     }
 }

@@ -87,10 +87,13 @@ fn kind(config: &PoolConfig, event: Event) -> Kind {
         Event::BinPut { name, shape, cost, tags } => Kind::BinPut(proto::BinPut {
             bin: Some(fleet::bin_spec(config, &name, &shape, cost, &tags)),
         }),
-        Event::BinStateChanged { name, state } => Kind::BinStateChanged(proto::BinStateChanged {
-            bin: text(name),
-            state: fleet::state(state),
-        }),
+        Event::BinStateChanged { name, state, draining } => {
+            Kind::BinStateChanged(proto::BinStateChanged {
+                bin: text(name),
+                draining: draining.is_some(),
+                state: fleet::state(state),
+            })
+        }
         Event::BinRemoved { name } => Kind::BinRemoved(proto::BinRemoved { bin: text(name) }),
         Event::ClassPut { name, entry } => Kind::ClassPut(fleet::class_spec(config, &name, &entry)),
         Event::ClassRemoved { name } => {

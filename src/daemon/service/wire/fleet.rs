@@ -105,6 +105,7 @@ pub(crate) fn bin(config: &PoolConfig, info: &BinInfo) -> proto::Bin {
         state: state(info.state),
         closed: info.closed,
         emptying: info.emptying,
+        draining: info.draining,
         items: info.items.into(),
         load: info.load,
         class_slots_used: info.slots_used,
@@ -120,6 +121,8 @@ pub(crate) fn class(config: &PoolConfig, info: &ClassInfo) -> proto::Class {
     proto::Class {
         spec: Some(class_spec(config, &info.name, &info.entry.clone().unwrap_or_default())),
         catalogued: info.entry.is_some(),
+        copies_missing: info.copies_missing,
+        unspread: info.unspread,
         copies: info.copies.iter().map(copy).collect(),
     }
 }
