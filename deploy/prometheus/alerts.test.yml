@@ -74,7 +74,7 @@ tests:
           - exp_labels: { severity: warning, pool: a, reason: no_room }
             exp_annotations:
               summary: A pool keeps refusing items for lack of room.
-              action: For no_room, add bins, raise a bin type's limit or apply a plan. For pool_full, raise items_max.
+              action: For no_room, add bins, raise a bin type's limit or apply a plan. For pool_full, the refusal names the limit.
 
   - interval: 1m
     input_series:
@@ -217,3 +217,73 @@ tests:
             exp_annotations:
               summary: A daemon keeps losing its lease, and its pools keep moving.
               action: Check the latency of etcd and whether the daemon is starved of CPU, or raise lease_seconds.
+
+  - interval: 1m
+    input_series:
+      - series: packd_store_full
+        values: 0x9 1x9
+    alert_rule_test:
+      - { alertname: PackdStoreFull, eval_time: 9m, exp_alerts: [] }
+      - alertname: PackdStoreFull
+        eval_time: 17m
+        exp_alerts:
+          - exp_labels: { severity: critical }
+            exp_annotations:
+              summary: The store is out of room, so new items are refused.
+              action: Add room, release items or delete a pool. On etcd, then run `packd cluster reclaim`.
+
+  - interval: 1m
+    input_series:
+      - series: packd_pools_memory_bytes
+        values: 70x9 90x9
+      - series: packd_pools_memory_limit_bytes
+        values: 100x19
+    alert_rule_test:
+      - { alertname: PackdMemoryNearlyFull, eval_time: 9m, exp_alerts: [] }
+      - alertname: PackdMemoryNearlyFull
+        eval_time: 17m
+        exp_alerts:
+          - exp_labels: { severity: warning }
+            exp_annotations:
+              summary: The pools take most of the memory that they may.
+              action: Give the daemon more memory, or move pools to other daemons, before new items are refused.
+
+  - interval: 1m
+    input_series:
+      - series: packd_short_classes{pool="a"}
+        values: 0x9 2x9
+    alert_rule_test:
+      - { alertname: PackdCopiesShort, eval_time: 9m, exp_alerts: [] }
+      - alertname: PackdCopiesShort
+        eval_time: 17m
+        exp_alerts:
+          - exp_labels: { severity: warning, pool: a }
+            exp_annotations:
+              summary: Some classes have fewer copies than their copies_min.
+              action: See which with `packd class list`, and add bins that meet their rules.
+
+  - interval: 1m
+    input_series:
+      - series: packd_stranded_items{pool="a"}
+        values: 0x9 2x9
+    alert_rule_test:
+      - { alertname: PackdItemsStranded, eval_time: 9m, exp_alerts: [] }
+      - alertname: PackdItemsStranded
+        eval_time: 17m
+        exp_alerts:
+          - exp_labels: { severity: warning, pool: a }
+            exp_annotations:
+              summary: Items are in bins that their rules forbid.
+              action: See which with `packd item list --stranded`, and apply a plan or add bins that meet their rules.
+
+  # A fleet that is paid for gains nothing from empty bins.
+  - interval: 1m
+    input_series:
+      - series: packd_competitive_ratio_floor{pool="a"}
+        values: 2x60
+      - series: packd_bins_in_use{pool="a"}
+        values: 100x60
+      - series: packd_objective_info{pool="a",objective="loads"}
+        values: 1x60
+    alert_rule_test:
+      - { alertname: PackdPackingWasteful, eval_time: 50m, exp_alerts: [] }

@@ -37,15 +37,47 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: A pool keeps refusing items for lack of room.
-          action: For no_room, add bins, raise a bin type's limit or apply a plan. For pool_full, raise items_max.
+          action: For no_room, add bins, raise a bin type's limit or apply a plan. For pool_full, the refusal names the limit.
 
       - alert: PackdPackingWasteful
-        expr: packd_competitive_ratio_floor > 1.25 and packd_bins_in_use >= 20
+        expr: packd_competitive_ratio_floor > 1.25 and packd_bins_in_use >= 20 unless ignoring (objective) packd_objective_info{objective="loads"}
         for: 30m
         labels: { severity: warning }
         annotations:
           summary: The pool costs over a quarter more than a packing that the solver has found.
           action: See `packd plan show` and apply the plan, allow more moves, or use the adaptive policy.
+
+      - alert: PackdStoreFull
+        expr: packd_store_full == 1
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: The store is out of room, so new items are refused.
+          action: Add room, release items or delete a pool. On etcd, then run `packd cluster reclaim`.
+
+      - alert: PackdMemoryNearlyFull
+        expr: packd_pools_memory_bytes > 0.8 * packd_pools_memory_limit_bytes
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: The pools take most of the memory that they may.
+          action: Give the daemon more memory, or move pools to other daemons, before new items are refused.
+
+      - alert: PackdCopiesShort
+        expr: packd_short_classes > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: Some classes have fewer copies than their copies_min.
+          action: See which with `packd class list`, and add bins that meet their rules.
+
+      - alert: PackdItemsStranded
+        expr: packd_stranded_items > 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: Items are in bins that their rules forbid.
+          action: See which with `packd item list --stranded`, and apply a plan or add bins that meet their rules.
 
       - alert: PackdMovesFailing
         expr: rate(packd_moves_dropped_total[15m]) > 3 * rate(packd_moves_total[15m])

@@ -62,6 +62,7 @@ pub(super) enum Action {
 }
 
 #[derive(clap::Args)]
+#[group(skip)]
 pub(super) struct Downgrade {
     /// Drop the labels, URLs and settings that packd 0.1 does not know, if any are in use
     #[arg(long)]

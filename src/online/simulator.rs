@@ -151,6 +151,7 @@ impl Simulator {
         let bin = self.free_bins.pop().unwrap_or(BinKey(self.bins_in_use));
         let shape = *shape.unwrap_or(&self.settings.largest);
         self.placer().set_shape(bin, &shape);
+        self.placer().set_labels(bin, None);
         self.placer().set_name(bin, super::mix(bin.0.into()));
         if !self.packing.fits(bin, need) {
             self.free_bins.push(bin);

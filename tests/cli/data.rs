@@ -106,3 +106,37 @@ fn damage_in_the_middle_is_reported_by_a_check_and_by_a_start() {
             .assert_failed(1, "damaged");
     }
 }
+
+#[test]
+fn a_watch_does_not_go_on_across_a_restore() {
+    let folder = tempfile::TempDir::new().unwrap();
+    let [backup, data] =
+        ["backup", "data"].map(|name| folder.path().join(name).display().to_string());
+    let old = Daemon::in_memory();
+    old.text("item place a --size 1");
+    old.text(&format!("data backup {backup}"));
+    assert_eq!(packd(&["data", "restore", &backup, "--data-dir", &data], "").code, Some(0));
+    let new = Daemon::start(&["--data-dir", &data]);
+    for daemon in [&old, &new, &new] {
+        daemon.text("item release a");
+        daemon.text("item place a --size 1");
+    }
+    new.run("watch --after-revision 3").assert_failed(1, "list the pool");
+}
+
+#[test]
+fn a_directory_goes_up_a_format_and_back_down() {
+    let folder = tempfile::TempDir::new().unwrap();
+    let data = folder.path().to_str().unwrap();
+    let start = |format| Daemon::start(&["--data-dir", data, "--store-format", format]);
+    let daemon = start("1");
+    daemon.text("item place a --size 1");
+    daemon.run("bin put b --capacity 1 --label rack=r").assert_failed(1, "format 2");
+    drop(daemon);
+    start("2").text("bin put b --capacity 1 --label rack=r");
+
+    packd(&["data", "downgrade", data], "").assert_failed(1, "Nothing was changed");
+    assert!(packd(&["data", "downgrade", data, "--drop-features"], "").stdout.contains("format 1"));
+    let stats = start("1").json("pool stats");
+    assert_eq!([&stats["stats"]["items"], &stats["stats"]["bins"]], [1, 2]);
+}

@@ -11,6 +11,8 @@ mod data;
 mod demo;
 mod examples;
 mod faults;
+mod full;
+mod labels;
 mod monitoring;
 mod page;
 mod players;

@@ -2,17 +2,22 @@
 //!
 //! Sizes and costs are strings, since JavaScript's numbers are exact only up to 2^53.
 
+use std::collections::BTreeSet;
+
 use serde_json::{Value, json};
 
 use super::state::Snapshot;
+use crate::daemon::runtime::shadows::ShadowReport;
 use crate::daemon::runtime::{Condition, PoolHandle};
 use crate::daemon::service::metrics::guarantee;
 use crate::pool::{
-    BinInfo, BinState, CopyInfo, Hold, ItemInfo, MoveState, Name, PlanKind, PlanState, Reader, Run,
+    BinInfo, BinState, CopyInfo, Hold, ItemInfo, MoveState, Name, PlanKind, PlanState, Reader,
+    RefusalReason, Run,
 };
 
 /// A larger map would pass what browsers allow a canvas.
 const MAP_BINS_MAX: usize = 50_000;
+const LABEL_KEYS_MAX: usize = 64;
 const MATCHES_MAX: usize = 30;
 const MOVES_MAX: usize = 12;
 
@@ -39,6 +44,7 @@ pub(super) fn summary(pool: &PoolHandle, snapshot: &Snapshot, trend: Value) -> V
         let published = pool.published();
         (published.stats.clone(), published.config.clone())
     };
+    let counts = &stats.counters;
     let (slots_used, slots) = (stats.class_slots_used.into(), stats.class_slots_in_use.into());
     json!({
         "name": pool.name,
@@ -56,10 +62,24 @@ pub(super) fn summary(pool: &PoolHandle, snapshot: &Snapshot, trend: Value) -> V
         "capacity_used": share(stats.load, stats.capacity_in_use),
         // Classes in bins without a limit count as used slots too.
         "slots_used": (slots > 0).then(|| share(slots_used, slots).min(1.0)),
+        "objective": config.objective.name(),
+        "class_loads": counts.class_loads,
+        "refusals": counts.refusals(RefusalReason::NoRoom),
+        "hits": counts.class_hits,
+        "misses": counts.class_misses,
+        "forecast": stats.forecast_bins,
+        "troubles": [stats.short_classes, stats.unspread_classes, stats.stranded_items, stats.draining_bins],
+        "shadows": pool.shadows.read().iter().map(shadow).collect::<Value>(),
         "trend": trend,
         "plan": snapshot.plan.as_ref().map(plan),
         "no_plan_reason": snapshot.no_plan_reason,
     })
+}
+
+fn shadow(report: &ShadowReport) -> Value {
+    let ShadowReport { policy, own, real, is_following, restarts } = *report;
+    let [own, real] = [own, real].map(|it| [it.bins_in_use, it.class_loads, it.refusals]);
+    json!({ "policy": policy.name(), "own": own, "real": real, "following": is_following, "restarts": restarts })
 }
 
 /// The moves shown start at the first that is not yet settled.
@@ -109,16 +129,20 @@ fn state(bin: &BinInfo) -> &'static str {
     }
 }
 
-/// A row for each bin: its name, the shares of its capacity and slots in use, and its state.
-pub(super) fn map(pool: Reader) -> Value {
+/// A row for each bin: its name, the shares of its capacity and slots in use, its state, and its
+/// value of the label `key`.
+pub(super) fn map(pool: Reader, key: &str) -> Value {
+    let mut keys = BTreeSet::new();
     let mut all = pool.bins(0, false).map(|(_, bin)| bin);
     let rows = all.by_ref().take(MAP_BINS_MAX).map(|bin| {
         let load = share(bin.load.into(), bin.shape.capacity.into());
         let slots = bin.shape.class_slots.map(|slots| share(bin.slots_used.into(), slots.into()));
-        json!([bin.name, load, slots, state(&bin)])
+        let is_new = |key: &&String| keys.len() < LABEL_KEYS_MAX && !keys.contains(*key);
+        keys.extend(Vec::from_iter(bin.tags.labels.keys().filter(is_new).cloned()));
+        json!([bin.name, load, slots, state(&bin), bin.tags.labels.get(key)])
     });
     let rows: Vec<_> = rows.collect();
-    json!({ "revision": pool.revision(), "total": rows.len() + all.count(), "bins": rows })
+    json!({ "revision": pool.revision(), "total": rows.len() + all.count(), "bins": rows, "keys": keys })
 }
 
 fn copies(copies: &[CopyInfo]) -> Value {
@@ -143,6 +167,8 @@ pub(super) fn bin(pool: Reader, name: &str) -> Value {
     json!({
         "state": state(&bin),
         "bin_type": bin.bin_type,
+        "labels": bin.tags.labels,
+        "draining": bin.draining,
         "cost": bin.cost.to_string(),
         "items": bin.items,
         "load": bin.load.to_string(),
@@ -155,7 +181,7 @@ pub(super) fn bin(pool: Reader, name: &str) -> Value {
 }
 
 pub(super) fn class(pool: Reader, name: &str) -> Value {
-    pool.class_named(name).map_or(Value::Null, |class| json!({ "copies": copies(&class.copies) }))
+    pool.class_named(name).map_or(Value::Null, |class| json!({ "copies": copies(&class.copies), "missing": class.copies_missing, "unspread": class.unspread }))
 }
 
 pub(super) fn search(pool: Reader, text: &str, item: Option<ItemInfo>) -> Value {

@@ -24,13 +24,14 @@ use crate::proto::ListPoolsRequest;
 
 const DATA: &str = "/page/data/{subject}";
 const SCRIPT: &str = "text/javascript; charset=utf-8";
-const FILES: [(&str, &str, &str); 8] = [
+const FILES: [(&str, &str, &str); 9] = [
     ("/", "text/html; charset=utf-8", include_str!("assets/index.html")),
     ("/page/style.css", "text/css; charset=utf-8", include_str!("assets/style.css")),
     ("/page/icon.svg", "image/svg+xml", include_str!("assets/icon.svg")),
     ("/page/main.js", SCRIPT, include_str!("assets/main.js")),
     ("/page/dom.js", SCRIPT, include_str!("assets/dom.js")),
     ("/page/chart.js", SCRIPT, include_str!("assets/chart.js")),
+    ("/page/trends.js", SCRIPT, include_str!("assets/trends.js")),
     ("/page/map.js", SCRIPT, include_str!("assets/map.js")),
     ("/page/panels.js", SCRIPT, include_str!("assets/panels.js")),
 ];
@@ -91,7 +92,7 @@ enum Subject {
 #[serde(default)]
 struct Question {
     pool: String,
-    /// A bin, a class, or the text to search for.
+    /// A bin, a class, the label to group the map by, or the text to search for.
     name: String,
     span: usize,
 }
@@ -170,7 +171,7 @@ async fn answer(
             Subject::Pools | Subject::Pool => {
                 json::summary(&pool, &snapshot, json!(state.points(span)))
             }
-            Subject::Bins => json::map(view),
+            Subject::Bins => json::map(view, &name),
             Subject::Bin => json::bin(view, &name),
             Subject::Class => json::class(view, &name),
             Subject::Search => json::search(view, &name, item),

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use tokio::time::{Instant, MissedTickBehavior};
 
-use super::trend::{Point, Trend};
+use super::trend::{Point, Sample, Trend};
 use crate::daemon::base::Error;
 use crate::daemon::runtime::{PoolHandle, Registry};
 use crate::pool::{Run, View};
@@ -85,7 +85,8 @@ impl States {
             let now = ticks.tick().await;
             self.by_name().retain(|name, _| registry.find(name).is_some());
             for pool in registry.all() {
-                let (state, sample) = (self.of(&pool), (&pool.published().stats).into());
+                let (state, shadows) = (self.of(&pool), pool.shadows.read());
+                let sample = Sample::new(&pool.published().stats, &shadows);
                 state.trend().record((now - began).as_secs() as u32, sample);
                 if let Ok(mut kept) = state.snapshot.try_lock() {
                     kept.take_if(|kept| kept.expires < now);

@@ -1,25 +1,31 @@
-//! A pool's ratio and bins over the last day, in bounded memory. A restart forgets it.
+//! A pool's ratio, bins and class loads over the last day, in bounded memory. A restart forgets it.
 
 use std::collections::VecDeque;
 
 use serde::Serialize;
 
-use crate::pool::Stats;
+use crate::daemon::runtime::shadows::ShadowReport;
+use crate::pool::{RefusalReason, Stats};
 
 /// The seconds between the samples of each span that the page offers: 5 minutes, an hour, a day.
 const STEPS_SECONDS: [u32; 3] = [1, 12, 288];
 const SAMPLES: u32 = 300;
 
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
 pub(super) struct Sample {
     ratio: f32,
     ratio_floor: Option<f32>,
     bins: u32,
     bound: u32,
+    /// Counts since the start, as are the shadows' loads.
+    loads: u64,
+    refusals: u64,
+    /// The bins and the class loads of each shadow that is following.
+    shadows: [Option<(u32, u64)>; 3],
 }
 
-impl From<&Stats> for Sample {
-    fn from(stats: &Stats) -> Self {
+impl Sample {
+    pub fn new(stats: &Stats, shadows: &[ShadowReport]) -> Self {
         let narrow = |bins| u32::try_from(bins).unwrap_or(u32::MAX);
         let ratio = stats.competitive_ratio() as f32;
         Self {
@@ -28,6 +34,12 @@ impl From<&Stats> for Sample {
             ratio_floor: stats.best_known.map(|best| ratio.min(best.ratio_floor as f32)),
             bins: narrow(stats.bins_in_use),
             bound: narrow(stats.lower_bound_bins),
+            loads: stats.counters.class_loads,
+            refusals: stats.counters.refusals(RefusalReason::NoRoom),
+            shadows: std::array::from_fn(|index| {
+                let own = shadows.get(index).filter(|report| report.is_following)?.own;
+                Some((narrow(own.bins_in_use), own.class_loads))
+            }),
         }
     }
 }
@@ -80,7 +92,7 @@ mod tests {
     use super::*;
 
     fn sample(bins: u32) -> Sample {
-        Sample { ratio: 1.0, ratio_floor: None, bins, bound: 1 }
+        Sample { bins, ..Sample::default() }
     }
 
     #[test]

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 /// Each folder may import those before it.
 const LAYERS: [(&str, &[&str]); 2] = [
     ("daemon", &["base", "runtime", "cluster", "service", "page", "http", "grpc", "players"]),
-    ("pool", &["types", "state", "journal", "decide", "planning"]),
+    ("pool", &["types", "state", "journal", "decide", "planning", "upkeep"]),
 ];
 
 fn source(module: &str) -> PathBuf {

@@ -1,7 +1,8 @@
 //! A watcher's copy of a pool, built from the events alone and sharing no logic with the pool.
 //!
 //! It acts as a video server would: a bin stores a class from when it is told to load it until it
-//! is told to unload or drop it. After every event it checks that no bin is over a limit.
+//! is told to unload or drop it. After every event it checks that no bin is over a limit,
+//! and that nothing has come to a bin against its rules.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -54,6 +55,8 @@ impl Mirror {
                 let target = event.target.unwrap();
                 assert!(!self.spec(&event.id).pinned, "a pinned item is moved");
                 self.arrive(&event.class_id, &target);
+                let own = self.spec(&event.id).require.clone();
+                self.check_rules(&own, &event.class_id, &target.bin);
                 assert_eq!(std::mem::replace(&mut self.item(&event.id).moving_to, target.bin), "");
             }
             Kind::MoveDropped(MoveDropped { id, target: Some(target), .. }) => {
@@ -83,7 +86,14 @@ impl Mirror {
             Kind::ClassRemoved(event) => drop(self.catalogue.remove(&event.class_id).unwrap()),
             Kind::CopyPut(event) => {
                 self.drop_copies(&event.bin, &event.drop_class_ids);
-                self.bin(&event.bin).stored.insert(event.class_id.clone(), event.hold());
+                if self
+                    .bin(&event.bin)
+                    .stored
+                    .insert(event.class_id.clone(), event.hold())
+                    .is_none()
+                {
+                    self.check_rules(&[], &event.class_id, &event.bin);
+                }
             }
             Kind::CopyRemoved(event) => {
                 _ = self.bin(&event.bin).stored.remove(&event.class_id).unwrap()
@@ -94,6 +104,7 @@ impl Mirror {
                 for bin in self.bins.values_mut().filter(|bin| !bin.bin_type.is_empty()) {
                     let kind = types.iter().find(|kind| kind.name == bin.bin_type).unwrap();
                     (bin.spec.shape, bin.spec.cost) = (kind.shape.clone(), kind.cost);
+                    bin.spec.labels.clone_from(&kind.labels);
                 }
             }
             other => panic!("{other:?}"),
@@ -105,6 +116,10 @@ impl Mirror {
             if placed.class_id.is_empty() { &spec.class_id } else { &placed.class_id }.clone();
         assert!(class_id == spec.class_id || spec.alternative_class_ids.contains(&class_id));
         self.arrive(&class_id, &placed);
+        self.check_rules(&spec.require, &class_id, &placed.bin);
+        if placed.load_class {
+            self.check_cap(&class_id);
+        }
         let id = spec.id.clone();
         let item = Item { spec: Some(spec), bin: placed.bin, class_id, ..Item::default() };
         assert_eq!(self.items.insert(id, item), None, "an item is placed twice");
@@ -116,6 +131,8 @@ impl Mirror {
         if !confirmed {
             self.arrive(&event.class_id, &target);
         }
+        let own = self.spec(&event.id).require.clone();
+        self.check_rules(&own, &event.class_id, &target.bin);
         let item = self.item(&event.id);
         assert_eq!(std::mem::take(&mut item.moving_to), if confirmed { &*target.bin } else { "" });
         assert_eq!(std::mem::replace(&mut item.bin, target.bin), source.bin);
@@ -190,6 +207,22 @@ impl Mirror {
         self.items.values().filter(move |item| item.bin == bin || item.moving_to == bin)
     }
 
+    /// Something has just come into a bin, which must meet its rules and its class's.
+    fn check_rules(&self, own: &[LabelRule], class: &str, bin: &str) {
+        let of_class = self.catalogue.get(class).into_iter().flat_map(|class| &class.require);
+        for rule in own.iter().chain(of_class) {
+            let value = self.bins[bin].spec.labels.get(&rule.key);
+            let is_listed = value.is_some_and(|value| rule.values.contains(value));
+            assert_ne!(is_listed, rule.negated, "{bin} breaks {rule:?}");
+        }
+    }
+
+    fn check_cap(&self, class: &str) {
+        let cap = self.catalogue.get(class).map_or(0, |class| class.copies_max as usize);
+        let copies = self.bins.values().filter(|bin| bin.stored.contains_key(class)).count();
+        assert!(cap == 0 || copies <= cap, "{class} has {copies} copies, and may have {cap}");
+    }
+
     fn check_limits(&self) {
         for item in self.items.values() {
             assert!(self.bins.contains_key(&item.bin), "{item:?} is in no bin");
@@ -218,7 +251,8 @@ impl Mirror {
             }
         }
         for kind in &self.config.bin_types {
-            let opened = self.bins.values().filter(|bin| bin.bin_type == kind.name).count() as u64;
+            let working = self.bins.values().filter(|bin| bin.state != BinState::Failed);
+            let opened = working.filter(|bin| bin.bin_type == kind.name).count() as u64;
             assert!(
                 opened <= kind.limit.unwrap_or(u64::MAX),
                 "too many bins of type {}",
@@ -229,8 +263,7 @@ impl Mirror {
 
     /// Asserts that a pool's listings say the same.
     pub fn assert_equals(&self, items: Vec<Item>, bins: Vec<Bin>, classes: Vec<Class>) {
-        let items = items.into_iter().map(|item| Item { arrived_unix_ms: 0, ..item });
-        let items = items.map(|item| (item.spec.as_ref().unwrap().id.clone(), item));
+        let items = items.into_iter().map(|item| (item.spec.as_ref().unwrap().id.clone(), item));
         assert_eq!(self.items, items.collect());
         let bins = bins.into_iter().map(|bin| {
             let stored =

@@ -71,3 +71,16 @@ async fn an_update_applies_to_open_bins_if_their_items_fit() {
     rig.call(update(uniform("best-fit", 20))).await;
     assert_eq!(rig.place("b", "x", 12).await.bin, "bin-1");
 }
+
+#[tokio::test]
+async fn a_watch_of_a_deleted_pool_does_not_go_on_in_the_next_of_its_name() {
+    let rig = Rig::new(SMALL_POOL).await;
+    rig.place("old", "x", 1).await;
+    rig.call(DeletePoolRequest { name: String::new(), force: true }).await;
+    let rig = rig.restart().await;
+    for id in ["a", "b"] {
+        rig.place(id, "x", 1).await;
+    }
+    let request = WatchRequest { after_revision: Some(1), ..Default::default() };
+    assert_status(&rig.packer().await.watch(request).await.unwrap_err(), Code::OutOfRange, "list");
+}

@@ -1,5 +1,5 @@
-//! What an earlier release stored must keep opening. `tests/fixtures/format-1` holds a data directory
-//! and a backup, and in words what they contain. They are never made again: a new format adds a folder.
+//! What an earlier release stored must keep opening. Each `tests/fixtures/format-N` holds a data
+//! directory and a backup, and in words what they contain. They are never made again: a new format adds a folder.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::simulation::Commands;
 use crate::backup::{file, rebuild};
-use crate::pool::{ItemFilter, Pool};
+use crate::pool::{BinInfo, ClassInfo, ItemFilter, ItemInfo, LabelRules, Pool};
 use crate::store::{Batch, EmbeddedStore, Snapshot, Store};
 
 const EVENTS: &str = "Placed Released Resized Moved Pinned MoveStarted MoveDropped PlanStarted \
@@ -27,8 +27,8 @@ const STATES: [&str; 10] = [
     "emptying=true",
 ];
 
-fn fixtures() -> PathBuf {
-    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1")
+fn fixtures(format: u32) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("tests/fixtures/format-{format}"))
 }
 
 /// It names each field, so that fields which come later leave it as it is.
@@ -84,6 +84,33 @@ fn describe(name: &str, pool: &Pool) -> String {
     lines.iter().map(|line| format!("{name}: {line}\n")).collect()
 }
 
+/// [`describe`], and from format 2 on the fields that came with that.
+fn describe_in(format: u32, name: &str, pool: &Pool) -> String {
+    let (config, view, everything) = (pool.config(), pool.read(), ItemFilter::default());
+    let rules = |rules: &LabelRules| {
+        [&rules.require, &rules.prefer]
+            .map(|list| Vec::from_iter(list.iter().map(ToString::to_string)))
+    };
+    let labels = Vec::from_iter(config.bin_types.iter().map(|kind| &kind.labels));
+    let (objective, spread) = (config.objective, &config.spread_copies_by);
+    let mut lines = vec![format!("pool objective={objective} spread={spread:?} labels={labels:?}")];
+    lines.extend(view.items(0, &everything).map(|(_, ItemInfo { item, arrived_ms, .. })| {
+        let (expected, rules) = (item.extras().expected_seconds, rules(item.rules()));
+        format!("item {} arrived={arrived_ms} expected={expected} rules={rules:?}", item.id())
+    }));
+    lines.extend(view.bins(0, false).map(|(_, BinInfo { name, tags, draining, .. })| {
+        format!("bin {name} url={:?} labels={:?} draining={draining}", tags.url, tags.labels)
+    }));
+    lines.extend(view.classes(0).filter_map(|(_, ClassInfo { name, entry, .. })| {
+        entry.map(|it| {
+            format!("class {name} copies_max={} rules={:?}", it.copies_max, rules(&it.rules))
+        })
+    }));
+    lines.sort();
+    let added = lines.iter().filter(|_| format > 1).map(|line| format!("{name}: {line}\n"));
+    describe(name, pool) + &added.collect::<String>()
+}
+
 /// The kinds of event, the cases and optional parts within them, and the [`STATES`] of the snapshot.
 fn features(snapshot: &Snapshot, batches: &[Batch]) -> BTreeSet<String> {
     let state = describe("", &rebuild(&snapshot.chunks, &[]).unwrap());
@@ -100,34 +127,46 @@ fn features(snapshot: &Snapshot, batches: &[Batch]) -> BTreeSet<String> {
     found
 }
 
-fn contents() -> String {
-    fs::read_to_string(fixtures().join("contents.txt")).unwrap()
+fn contents(format: u32) -> String {
+    fs::read_to_string(fixtures(format).join("contents.txt")).unwrap()
 }
 
 #[tokio::test]
-async fn a_directory_of_format_1_opens_whole() {
+async fn a_directory_of_each_format_opens_whole() {
+    for format in 1..=crate::store::FORMAT {
+        open_directory(format).await;
+    }
+}
+
+async fn open_directory(format: u32) {
     let copy = tempfile::TempDir::new().unwrap();
     for name in ["format", "pools.redb"] {
-        fs::copy(fixtures().join("data").join(name), copy.path().join(name)).unwrap();
+        fs::copy(fixtures(format).join("data").join(name), copy.path().join(name)).unwrap();
     }
     let store = EmbeddedStore::open(copy.path(), crate::store::FORMAT).unwrap();
     let (mut described, mut covered) = (String::new(), BTreeSet::new());
     for name in store.list().await.unwrap() {
         let stored = store.open(&name).await.unwrap();
-        described += &describe(&name, &rebuild(&stored.snapshot.chunks, &stored.batches).unwrap());
+        described += &describe_in(
+            format,
+            &name,
+            &rebuild(&stored.snapshot.chunks, &stored.batches).unwrap(),
+        );
         covered.extend(features(&stored.snapshot, &stored.batches));
     }
-    assert_eq!(described, contents());
+    assert_eq!(described, contents(format));
     let kinds = EVENTS.split(' ').map(|kind| format!("{kind}.")).chain(STATES.map(Into::into));
     assert_eq!(kinds.filter(|kind| !covered.contains(kind)).collect::<Vec<_>>(), [""; 0]);
 }
 
 #[test]
-fn a_backup_of_format_1_opens_whole() {
-    let pools = file::read(&fs::read(fixtures().join("backup")).unwrap()[..]).unwrap();
-    let described =
-        pools.iter().map(|pool| describe(&pool.name, &rebuild(&pool.chunks, &[]).unwrap()));
-    assert_eq!(described.collect::<String>(), contents());
+fn a_backup_of_each_format_opens_whole() {
+    for format in 1..=crate::store::FORMAT {
+        let pools = file::read(&fs::read(fixtures(format).join("backup")).unwrap()[..]).unwrap();
+        let rebuilt = pools.iter().map(|pool| (&pool.name, rebuild(&pool.chunks, &[]).unwrap()));
+        let described = rebuilt.map(|(name, pool)| describe_in(format, name, &pool));
+        assert_eq!(described.collect::<String>(), contents(format));
+    }
 }
 
 /// A snapshot of a random pool, and the events after it.
@@ -171,7 +210,7 @@ async fn make_fixtures() {
         (file::Writer::start(crate::store::FORMAT), String::new());
     for (name, (Snapshot { revision, chunks }, batches)) in chosen {
         let pool = rebuild(&chunks, &batches).unwrap();
-        contents += &describe(&name, &pool);
+        contents += &describe_in(crate::store::FORMAT, &name, &pool);
         saved.extend(writer.pool(&name));
         pool.view().into_chunks().for_each(|chunk| saved.extend(writer.chunk(&chunk)));
         let mut seed = [&(chunks[0].len() as u16).to_le_bytes(), &chunks[0][..]].concat();

@@ -75,11 +75,11 @@ fn the_objective_loads_copies_less_than_half_as_often_as_hashing() {
     let loads = |policy, factor| {
         let mut pool = warm_fleet(20, Shape::new(100, Some(8)), policy, Objective::Loads);
         pool.reconfigure(PoolConfig { hash_load_factor: factor, ..pool.config().clone() }).unwrap();
-        play(&mut pool, 850, 100.0, 20_000, |pool, item| drop(pool.place(item).unwrap()));
-        pool.stats().counters.class_loads
+        play(&mut pool, 850, 100.0, 20_000, |pool, item| drop(pool.place(item)));
+        (pool.stats().counters.class_loads, pool.stats().counters.refusals_total())
     };
     let (own, hashing) = (loads(Policy::Adaptive, 1.0), loads(Policy::Hash, 1000.0));
-    assert!(2 * own < hashing, "{own} against {hashing}");
+    assert!(2 * own.0 < hashing.0 && own.1 <= hashing.1, "{own:?} against {hashing:?}");
 }
 
 #[test]

@@ -2,8 +2,11 @@
 
 mod balancing;
 mod formats;
+mod labels;
 mod library;
 mod plans;
+#[cfg(feature = "daemon")]
+mod shadows;
 mod warm;
 
 use super::*;

@@ -5,6 +5,7 @@ mod faults;
 mod fleet;
 mod load;
 mod service;
+mod upgrade;
 
 use std::time::{Duration, Instant};
 

@@ -24,17 +24,17 @@ function ago(seconds) {
 }
 
 export class Chart {
-  /** `lines` are [key, colour, label]. The axis starts at `floor`, if there is one. */
-  constructor(parent, lines, { format, stepMin, floor = Infinity }) {
-    Object.assign(this, { parent, lines, format, stepMin, floor, points: [] });
+  /** The axis starts at `floor`, if there is one. */
+  constructor(parent, { format, stepMin, floor = Infinity }) {
+    Object.assign(this, { parent, format, stepMin, floor, lines: [], points: [] });
     new ResizeObserver(() => this.draw()).observe(parent);
     parent.addEventListener("pointermove", (event) => this.point(event));
     parent.addEventListener("pointerleave", () => tip());
   }
 
-  /** Each point has an age in seconds and the lines' values. The oldest comes first. */
-  set(points) {
-    this.points = points;
+  /** `lines` are [key, colour, label]. Each point has an age in seconds, the oldest first. */
+  set(lines, points) {
+    Object.assign(this, { lines, points });
     this.draw();
   }
 
@@ -47,6 +47,7 @@ export class Chart {
     const [points, width] = [this.points, this.parent.clientWidth];
     if (points.length === 0 || width === 0) return;
     const lines = this.known(points);
+    if (lines.length === 0) return;
     const values = lines.flatMap(([key]) => points.flatMap((point) => point[key] ?? []));
     const marks = ticks(Math.min(this.floor, ...values), Math.max(...values), this.stepMin);
     const [low, high] = [marks[0], marks.at(-1)];

@@ -1,9 +1,9 @@
 // Keeps the page in step with the daemon and with the address.
 
-import { Chart } from "./chart.js";
-import { address, byId, count, offer, place, show } from "./dom.js";
+import { address, byId, html, offer, place, show } from "./dom.js";
 import { BinMap } from "./map.js";
 import * as panels from "./panels.js";
+import { showTrends } from "./trends.js";
 
 const REFRESH_MS = 2000;
 const TIMEOUT_MS = 20_000;
@@ -11,22 +11,6 @@ const TYPING_MS = 200;
 
 const state = { pool: null, span: 0, turn: 0, timer: null, typing: null, mapped: null };
 
-const ratioChart = new Chart(
-  byId("ratio-chart"),
-  [
-    ["ratio", "load", "at most"],
-    ["ratio_floor", "bound", "at least"],
-  ],
-  { format: (ratio) => ratio.toFixed(3), stepMin: 0.005, floor: 1 },
-);
-const binsChart = new Chart(
-  byId("bins-chart"),
-  [
-    ["bins", "load", "in use"],
-    ["bound", "bound", "lower bound"],
-  ],
-  { format: (bins) => count(Math.round(bins)), stepMin: 1 },
-);
 const map = new BinMap((bin) => {
   location.hash = address(state.pool, { bin });
 });
@@ -63,9 +47,20 @@ function showSummary(summary) {
   show(byId("about"), panels.about(summary));
   show(byId("figures"), panels.figures(summary));
   show(byId("ratio-note"), panels.ratioNote(summary));
+  const optional = { troubles: panels.troubles(summary), shadows: panels.shadows(summary) };
+  for (const [name, contents] of Object.entries(optional)) {
+    show(byId(name), contents);
+    byId(name).hidden = !contents;
+  }
   byId("pool").hidden = false;
-  ratioChart.set(summary.trend);
-  binsChart.set(summary.trend);
+  showTrends(summary);
+}
+
+function showGroups(keys) {
+  const option = (value, text) => html("option", { value }, text);
+  const options = keys.map((key) => option(key, `Group by ${key}`));
+  show(byId("groups"), option("", "No groups"), options);
+  byId("groups").hidden = keys.length === 0;
 }
 
 /** `isCurrent` turns false once a later refresh has begun, whose data must not be overwritten. */
@@ -82,17 +77,19 @@ async function load(isCurrent) {
   if (pool === undefined)
     throw new Error("There is no pool to show. `packd pool create` makes one.");
 
+  const group = byId("groups").value;
   const [summary, bins, [detail, chosen, lit]] = await Promise.all([
     get("pool", { pool, span: state.span }),
-    get("bins", { pool }),
+    get("bins", { pool, name: group }),
     inspect(pool, wanted),
   ]);
   if (!isCurrent()) return;
   showSummary(summary);
   show(byId("plan"), panels.plan(pool, summary));
   show(byId("detail"), detail);
-  const mapped = `${pool} ${bins.revision}`;
-  if (mapped !== state.mapped) map.set(bins);
+  showGroups(bins.keys);
+  const mapped = `${pool} ${bins.revision} ${group}`;
+  if (mapped !== state.mapped) map.set(bins, bins.keys.includes(group) && group);
   state.mapped = mapped;
   map.mark(chosen, lit);
 }
@@ -127,6 +124,7 @@ offer(byId("spans"), { "5 min": 0, "1 hour": 1, "1 day": 2 }, (span) => {
   state.span = span;
   refresh();
 });
+byId("groups").addEventListener("change", refresh);
 byId("text").addEventListener("input", () => {
   clearTimeout(state.typing);
   state.typing = setTimeout(search, TYPING_MS);

@@ -9,6 +9,10 @@ const CELL_MAX = 96;
 /** From this size on, a cell has room for its bin's name. */
 const CELL_NAMED = 64;
 
+/** A group begins with a line for its name. Any more groups than this share the last one. */
+const GROUPS_MAX = 200;
+const HEADING = 22;
+
 const names = new Intl.Collator("en", { numeric: true });
 const byName = (one, other) => names.compare(one.name, other.name);
 const ORDERS = {
@@ -19,7 +23,8 @@ const ORDERS = {
 
 export class BinMap {
   constructor(choose) {
-    Object.assign(this, { choose, order: ORDERS.Name, all: [], bins: [], lit: null, chosen: null });
+    Object.assign(this, { choose, order: ORDERS.Name, lit: null, chosen: null });
+    Object.assign(this, { all: [], groups: [], bins: [] });
     this.canvas = byId("map");
     offer(byId("orders"), ORDERS, (order) => {
       this.order = order;
@@ -36,9 +41,11 @@ export class BinMap {
     this.canvas.addEventListener("keydown", (event) => this.press(event));
   }
 
-  set({ bins, total }) {
+  /** `label` is the key to group the bins by, if any. */
+  set({ bins, total }, label) {
+    this.label = label;
     this.all = bins
-      .map(([name, load, slots, state]) => ({ name, load, slots, state }))
+      .map(([name, load, slots, state, value]) => ({ name, load, slots, state, value }))
       .sort(byName);
     const has = (state) => this.all.some((bin) => bin.state === state);
     const key = [["load", "load"]];
@@ -58,16 +65,39 @@ export class BinMap {
   }
 
   sort() {
-    this.bins = this.all.toSorted(this.order);
+    const title = (bin) => (bin.value === null ? `no ${this.label}` : `${this.label}=${bin.value}`);
+    const groups = Map.groupBy(this.all.toSorted(this.order), (bin) => this.label && title(bin));
+    this.groups = [...groups].sort(([one], [other]) => names.compare(one, other));
+    const rest = this.groups.splice(GROUPS_MAX).flatMap(([, bins]) => bins);
+    if (rest.length > 0) this.groups.push(["the rest", rest]);
+    this.bins = this.groups.flatMap(([, bins]) => bins);
     this.draw();
+  }
+
+  /** Gives each bin its cell, and returns where each group's name goes. */
+  arrange() {
+    const { cell, columns } = this;
+    let top = 0;
+    return this.groups.flatMap(([title, bins]) => {
+      top += title ? HEADING : 0;
+      const heading = title ? [[`${title} · ${counted(bins.length, "bin")}`, top - 5]] : [];
+      for (const [index, bin] of bins.entries()) {
+        bin.left = cell * (index % columns);
+        bin.top = top + cell * Math.floor(index / columns);
+      }
+      top += cell * Math.ceil(bins.length / columns);
+      return heading;
+    });
   }
 
   draw() {
     const width = byId("map-frame").clientWidth;
     if (width < CELL_MAX) return;
-    const height = (cell) => cell * Math.ceil(this.bins.length / Math.floor(width / cell));
+    const rows = (cell, bins) => Math.ceil(bins.length / Math.floor(width / cell));
+    const cells = (cell) => this.groups.reduce((sum, [, bins]) => sum + cell * rows(cell, bins), 0);
+    const height = (cell) => cells(cell) + (this.label ? HEADING * this.groups.length : 0);
     this.cell = CELL_MAX;
-    while (this.cell > CELL_MIN && height(this.cell) > HEIGHT) this.cell -= 1;
+    while (this.cell > CELL_MIN && cells(this.cell) > HEIGHT) this.cell -= 1;
     this.columns = Math.floor(width / this.cell);
 
     const { canvas } = this;
@@ -80,24 +110,24 @@ export class BinMap {
     const style = getComputedStyle(canvas);
     const named = ["track", "load", "slots", "quiet", "bad", "text", "card"];
     const colors = Object.fromEntries(named.map((n) => [n, style.getPropertyValue(`--${n}`)]));
-    for (const [index, bin] of this.bins.entries()) this.drawBin(pen, colors, bin, index);
+    Object.assign(pen, { font: "12px Inter, system-ui, sans-serif", fillStyle: colors.quiet });
+    for (const [title, y] of this.arrange()) pen.fillText(title, 1, y);
+    for (const bin of this.bins) this.drawBin(pen, colors, bin);
 
-    const chosen = this.bins.findIndex((bin) => bin.name === this.chosen);
-    if (chosen < 0) return;
+    const chosen = this.bins.find((bin) => bin.name === this.chosen);
+    if (!chosen) return;
     const { x, y, size } = this.square(chosen);
     Object.assign(pen, { globalAlpha: 1, strokeStyle: colors.text, lineWidth: 2 });
     pen.strokeRect(x, y, size, size);
   }
 
-  square(index) {
-    const { cell, columns } = this;
-    const gap = Math.max(1, Math.round(cell / 8));
-    const corner = (cells) => cell * cells + Math.ceil(gap / 2);
-    return { x: corner(index % columns), y: corner(Math.floor(index / columns)), size: cell - gap };
+  square({ left, top }) {
+    const gap = Math.max(1, Math.round(this.cell / 8));
+    return { x: left + Math.ceil(gap / 2), y: top + Math.ceil(gap / 2), size: this.cell - gap };
   }
 
-  drawBin(pen, colors, bin, index) {
-    const { x, y, size } = this.square(index);
+  drawBin(pen, colors, bin) {
+    const { x, y, size } = this.square(bin);
     const bar = (color, left, width, fraction) => {
       // Anything at all shows, however little.
       const height = fraction > 0 ? Math.max(1, size * fraction) : 0;
@@ -114,8 +144,8 @@ export class BinMap {
   }
 
   under({ offsetX, offsetY }) {
-    const [column, row] = [offsetX, offsetY].map((at) => Math.floor(at / this.cell));
-    return column < this.columns ? this.bins[row * this.columns + column] : undefined;
+    const covers = (start, at) => start <= at && at < start + this.cell;
+    return this.bins.find((bin) => covers(bin.left, offsetX) && covers(bin.top, offsetY));
   }
 
   press(event) {

@@ -26,6 +26,7 @@ export const poolList = (pools, current) =>
 export const about = (pool) =>
   sentence(
     `${pool.policy} policy`,
+    `objective: ${pool.objective}`,
     `re-optimisation: ${pool.mode}`,
     `revision ${count(pool.revision)}`,
   );
@@ -45,12 +46,55 @@ export function figures(pool) {
   const basis = hasCosts
     ? `cost ${count(pool.cost)}, bound ${count(pool.bound_cost)}`
     : "bins over their lower bound";
+  const items = figure(
+    "Items",
+    count(pool.items),
+    quiet(counted(pool.classes, "class", "classes")),
+  );
+  const soon = pool.forecast !== null && `needed soon ${count(Math.ceil(pool.forecast))}`;
+  const bound = sentence(`lower bound ${count(pool.bound_bins)}`, soon);
+  const bins = figure("Bins in use", count(pool.bins_in_use), quiet(bound));
+  const capacity = fullness("Capacity used", "load", pool.capacity_used);
+  if (pool.objective === "loads") {
+    return [
+      figure("Class loads", count(pool.class_loads), quiet("since the start")),
+      figure("Refusals", count(pool.refusals), quiet("for lack of room")),
+      fullness("Found their class in place", "bound", share(pool.hits, pool.hits + pool.misses)),
+      items,
+      capacity,
+    ];
+  }
   return [
     figure("Competitive ratio", pool.ratio.toFixed(3), quiet(basis)),
-    figure("Bins in use", count(pool.bins_in_use), quiet(`lower bound ${count(pool.bound_bins)}`)),
-    figure("Items", count(pool.items), quiet(counted(pool.classes, "class", "classes"))),
-    fullness("Capacity used", "load", pool.capacity_used),
+    bins,
+    items,
+    capacity,
     pool.slots_used !== null && fullness("Class slots used", "slots", pool.slots_used),
+  ];
+}
+
+export const troubles = ({ troubles: [short, unspread, stranded, draining] }) =>
+  sentence(
+    short > 0 && `${counted(short, "class", "classes")} short of required copies`,
+    unspread > 0 && `${counted(unspread, "class", "classes")} with copies in one failure domain`,
+    stranded > 0 && `${counted(stranded, "item")} in a bin that the rules forbid`,
+    draining > 0 && `${counted(draining, "bin")} still draining`,
+  );
+
+export function shadows(pool) {
+  if (pool.shadows.length === 0) return null;
+  const rows = pool.shadows.map(({ policy, own, real, following, restarts }) => [
+    policy,
+    sentence(
+      following ? "following" : "starting",
+      restarts > 0 && `fell behind and started over ${counted(restarts, "time")}`,
+    ),
+    ...own.map((value, at) => `${count(value)} (${count(real[at])})`),
+  ]);
+  const note = "Other policies on the same items. This pool's own figures are in brackets.";
+  return [
+    html("div", { class: "bar" }, html("h2", {}, "Shadows"), quiet(note)),
+    table(["Policy", "State", "#Bins in use", "#Class loads", "#Refusals"], rows),
   ];
 }
 
@@ -81,10 +125,13 @@ function copies(pool, kind, all) {
 export function bin(pool, name, found) {
   if (!found) return [heading(name), quiet("There is no such bin now.")];
   const kind = found.bin_type === null ? "named bin" : `type ${found.bin_type}`;
+  const state = found.draining ? "draining" : found.state;
+  const labels = Object.entries(found.labels).map(([key, value]) => `${key}=${value}`);
   const cost = found.cost !== "1" && `cost ${count(found.cost)}`;
   return [
     heading(name),
-    quiet(sentence(found.state, kind, cost, counted(found.items, "item"))),
+    quiet(sentence(state, kind, cost, counted(found.items, "item"))),
+    labels.length > 0 && quiet(sentence(...labels)),
     gauge("load", "Load", found.load, found.capacity),
     gauge("slots", "Class slots", found.slots_used, found.slots),
     ...found.resources.map(([resource, used, limit]) => gauge("bound", resource, used, limit)),
@@ -95,10 +142,11 @@ export function bin(pool, name, found) {
 export function itemClass(pool, name, found) {
   if (!found) return [heading(name), quiet("There is no such class now.")];
   const items = found.copies.reduce((sum, copy) => sum + copy.items, 0);
+  const lacks = found.missing > 0 && `lacks ${count(found.missing)}`;
   const held = counted(found.copies.length, "copy", "copies");
   return [
     heading(name),
-    quiet(sentence("class", counted(items, "item"), held)),
+    quiet(sentence("class", counted(items, "item"), held, lacks, found.unspread && "not spread")),
     ...copies(pool, "bin", found.copies),
   ];
 }

@@ -59,7 +59,6 @@ pub(crate) fn item(config: &PoolConfig, info: &ItemInfo) -> proto::Item {
         bin: String::from(&info.bin),
         class_id: String::from(&info.class),
         moving_to: or_empty(info.moving_to.as_ref()),
-        arrived_unix_ms: info.arrived_ms,
     }
 }
 

@@ -5,11 +5,12 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use crate::model::{BinType, Demand, Resources, Shape};
+use crate::model::{BinType, Demand, Labels, Resources, Shape};
 use crate::offline::Stop;
 use crate::online::Policy;
 use crate::pool::{
-    Assessment, CatalogueEntry, Item, ItemFilter, Mode, Objective, Plan, Pool, PoolConfig, Trigger,
+    Assessment, BinTags, CatalogueEntry, Item, ItemFilter, LabelRules, Mode, NamedBin, Objective,
+    Plan, Pool, PoolConfig, Trigger,
 };
 
 /// A search's result that has not reached the pool yet, and goes stale meanwhile.
@@ -23,6 +24,8 @@ pub(in crate::daemon::tests) struct Commands {
     random: ChaCha8Rng,
     /// Few ids make a pool small enough for brute force.
     ids: u32,
+    /// Half of the pools have labels, and rules about them.
+    has_rules: bool,
     findings: Vec<Finding>,
 }
 
@@ -33,8 +36,8 @@ fn stop() -> Stop {
 impl Commands {
     pub fn start(seed: u64) -> (Self, Pool) {
         let ids = [7, 20, 60][seed as usize % 3];
-        let mut commands =
-            Self { random: ChaCha8Rng::seed_from_u64(seed), ids, findings: Vec::new() };
+        let (random, has_rules) = (ChaCha8Rng::seed_from_u64(seed), seed.is_multiple_of(2));
+        let mut commands = Self { random, ids, has_rules, findings: Vec::new() };
         let resources =
             if commands.random.random() { vec!["storage".to_owned()] } else { Vec::new() };
         let pool = std::iter::repeat_with(|| Pool::new(commands.config(resources.clone())))
@@ -63,13 +66,14 @@ impl Commands {
             } else {
                 Objective::Bins
             },
+            spread_copies_by: (self.has_rules && self.random.random()).then(|| "zone".to_owned()),
             ..PoolConfig::default()
         };
         for name in ["small", "large"].into_iter().take(self.random.random_range(0..=2)) {
             let limit = self.random.random_bool(0.3).then(|| self.random.random_range(0..6));
             let kind =
                 BinType::new(name, self.shape(&config)).with_cost(self.random.random_range(1..4));
-            config.bin_types.push(kind.with_limit(limit));
+            config.bin_types.push(kind.with_limit(limit).with_labels(self.labels()));
         }
         let own = &mut config.reoptimize;
         own.mode = *[Mode::Advise, Mode::Confirm, Mode::Auto].choose(&mut self.random).unwrap();
@@ -101,6 +105,24 @@ impl Commands {
         rest
     }
 
+    fn zone(&mut self) -> u32 {
+        self.random.random_range(0..3)
+    }
+
+    fn labels(&mut self) -> Labels {
+        let has_label = self.has_rules && self.random.random_bool(0.8);
+        has_label.then(|| ("zone".to_owned(), self.zone().to_string())).into_iter().collect()
+    }
+
+    fn rules(&mut self) -> LabelRules {
+        let mut list = || {
+            let forms = [format!("={},{}", self.zone(), self.zone()), format!("!={}", self.zone())];
+            let form = forms.get(self.random.random_range(0..6)).filter(|_| self.has_rules);
+            Vec::from_iter(form.map(|form| format!("zone{form}").parse().unwrap()))
+        };
+        LabelRules::new(list(), list())
+    }
+
     fn id(&mut self) -> String {
         format!("item-{}", self.random.random_range(0..self.ids))
     }
@@ -127,6 +149,7 @@ impl Commands {
             Resources::ZERO,
             0..4,
         ));
+        let item = item.with_rules(self.rules());
         match self.random.random_range(0..10) {
             0 => item.with_alternatives([self.class(), self.class()]),
             1 => item.with_ttl_seconds(1),
@@ -153,7 +176,11 @@ impl Commands {
     fn operate(&mut self, pool: &mut Pool) {
         let (bin, class, config) = (self.named_bin(), self.class(), pool.config().clone());
         let _ = match self.random.random_range(0..27) {
-            0..7 => pool.put_bins([(bin, self.shape(&config), self.random.random_range(1..3))]),
+            0..7 => {
+                let (cost, labels) = (self.random.random_range(1..3), self.labels());
+                let (tags, shape) = (BinTags { url: None, labels }, self.shape(&config));
+                pool.put_named_bins([NamedBin { name: bin, shape, cost, tags }])
+            }
             7 => pool.remove_bins(&[bin]),
             8 => pool.cordon_bins(&self.any_bins(pool)),
             9..14 => pool.uncordon_bins(&self.any_bins(pool)),
@@ -163,8 +190,9 @@ impl Commands {
                 let demand = Demand { size: self.random.random_range(0..3), resources };
                 let copies_min =
                     self.random.random_range(0..3) * u32::from(config.keep_copies_warm);
-                pool.put_class(&class, CatalogueEntry { demand, copies_min, ..Default::default() })
-                    .map(drop)
+                let copies_max = self.random.random_range(0..4) * u32::from(self.has_rules);
+                let entry = CatalogueEntry { demand, copies_min, copies_max, rules: self.rules() };
+                pool.put_class(&class, entry).map(drop)
             }
             19 => pool.remove_class(&class),
             20..23 => pool.put_copy(&bin, &class, self.random.random()),
@@ -177,15 +205,14 @@ impl Commands {
         let plan_id = pool.plan(None).map(|run| run.plan.id.to_string()).unwrap_or_default();
         match self.random.random_range(0..30) {
             0..5 => {
-                let survey = pool.plan_input(Trigger::Request).unwrap();
-                self.findings.push(Finding::Bound(pool.await_assessment(), survey.assess(&stop())));
-                self.findings.push(Finding::Repack(survey.plan(&stop())));
+                let input = pool.plan_input(Trigger::Request).unwrap();
+                self.findings.push(Finding::Bound(pool.await_assessment(), input.assess(&stop())));
+                self.findings.push(Finding::Repack(input.plan(&stop())));
             }
             5..7 => {
-                let survey = pool.drain_input(&self.any_bins(pool), false).ok();
-                self.findings.extend(
-                    survey.and_then(|survey| survey.plan(&stop()).plan).map(Finding::Drain),
-                );
+                let input = pool.drain_input(&self.any_bins(pool), false).ok();
+                self.findings
+                    .extend(input.and_then(|input| input.plan(&stop()).plan).map(Finding::Drain));
             }
             7..18 => match self.findings.pop() {
                 Some(Finding::Repack(found)) => pool.offer_plan(found),

@@ -6,7 +6,9 @@ use std::collections::BTreeSet;
 
 use crate::model::{Demand, Labels, Shape};
 use crate::online::Policy;
-use crate::pool::{BinState, Hold, Item, ItemFilter, ItemInfo, Name, Pool, PoolError};
+use crate::pool::{
+    BinInfo, BinState, CopyInfo, Hold, Item, ItemFilter, ItemInfo, Name, Pool, PoolError,
+};
 
 /// Whether a new item has a place. Policies that keep bins for certain items are not held to this.
 pub(super) fn exists(pool: &Pool, item: &Item) -> bool {
@@ -61,7 +63,15 @@ fn has_place(pool: &Pool, item: &Item, class: &str) -> bool {
             && sum(&|demand| demand.size) <= shape.capacity
             && sum(&|demand| demand.resources[0]) <= shape.resources[0]
     };
-    let in_a_bin = bins.iter().filter(|bin| bin.state == BinState::Active).any(|bin| {
+    // An idle copy gives way under a cap. Reserved room counts here, since a plan need not yield it.
+    let keeps = |bin: &BinInfo| {
+        let is_kept = |copy: &CopyInfo| copy.items > 0 || copy.hold != Hold::None;
+        bin.copies.iter().any(|copy| copy.class == class && is_kept(copy))
+    };
+    let may_spread =
+        !(1..=bins.iter().filter(|bin| keeps(bin)).count() as u32).contains(&own.copies_max);
+    let open = bins.iter().filter(|bin| bin.state == BinState::Active);
+    let in_a_bin = open.filter(|bin| may_spread || keeps(bin)).any(|bin| {
         let here = || items.iter().filter(|info| info.bin == bin.name);
         let held = bin.copies.iter().filter(|copy| copy.hold != Hold::None).map(|copy| &copy.class);
         let classes = here().map(|info| &info.class).chain(held).map(Name::as_str).collect();
@@ -72,6 +82,5 @@ fn has_place(pool: &Pool, item: &Item, class: &str) -> bool {
         kind.limit.is_none_or(|limit| (opened.count() as u64) < limit)
             && fits(&kind.shape, &kind.labels, &[], BTreeSet::new())
     });
-    // The tests of the cap on copies have their own scan.
-    own.copies_max == 0 && (in_a_bin || in_a_new_bin)
+    in_a_bin || may_spread && in_a_new_bin
 }

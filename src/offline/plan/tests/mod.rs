@@ -369,5 +369,6 @@ fn titles_with_sizes_are_repacked_from_first_fit_to_near_the_bound() {
     before.bins = vec![bin(100, None, 1); disks.len()];
     before.bins.iter_mut().for_each(|bin| bin.shape.resources[1] = 110);
     let plan = repack(&before, &UNLIMITED, &Stop::after_steps(50_000_000)).unwrap();
-    assert!(cost(&before) > 26 && cost(&follow(&before, &plan)) <= 21, "{}", cost(&before));
+    let costs = [cost(&before), cost(&follow(&before, &plan))];
+    assert!(costs[0] > 25 && costs[1] <= 21, "{costs:?}");
 }

@@ -80,7 +80,7 @@ struct Lists {
     draining: u64,
     /// How many named bins of each shape and cost have not failed.
     named: BTreeMap<(Shape, u64), u64>,
-    /// How many bins of each type exist.
+    /// How many bins of each type exist. One that has failed makes way for its replacement.
     opened: HashMap<Name, u64>,
     tags_bytes: u64,
 }
@@ -101,11 +101,14 @@ impl Lists {
             shift(count, 1, add);
             *count == 0
         };
+        if record.state == BinState::Failed {
+            return;
+        }
         if let Some(bin_type) = &record.bin_type {
             if is_gone_after_step(self.opened.entry(bin_type.clone()).or_default()) {
                 self.opened.remove(bin_type);
             }
-        } else if record.state != BinState::Failed {
+        } else {
             let kind = (bin.shape(), record.cost);
             if is_gone_after_step(self.named.entry(kind).or_default()) {
                 self.named.remove(&kind);
