@@ -10,7 +10,7 @@ use packd::proto::ReoptimizeRequest;
 
 use crate::scale::{MILLION, fill};
 use crate::server::Server;
-use crate::{ROUNDS, median, medians, viewers};
+use crate::{ROUNDS, medians, viewers};
 
 const SNAPSHOTS: &str = "packd_snapshot_duration_seconds_count";
 const SEARCHES: &str = "packd_reoptimize_duration_seconds_count";
@@ -19,8 +19,8 @@ fn microseconds(report: &Report, share: f64) -> f64 {
     report.latency(share).as_secs_f64() * 1e6
 }
 
-/// Appends 100 bytes to a file and calls `fdatasync`.
-fn sync_microseconds(folder: &Path) -> Result<f64> {
+/// Appends 100 bytes to a file and calls `fdatasync`. Gives the time that this share stayed within.
+fn sync_microseconds(folder: &Path, share: f64) -> Result<f64> {
     let (mut file, mut times) = (tempfile::tempfile_in(folder)?, Vec::new());
     for _ in 0..2000 {
         let began = Instant::now();
@@ -28,7 +28,8 @@ fn sync_microseconds(folder: &Path) -> Result<f64> {
         file.sync_data()?;
         times.push(began.elapsed().as_secs_f64() * 1e6);
     }
-    Ok(median(times))
+    times.sort_by(f64::total_cmp);
+    Ok(times[(share * times.len() as f64) as usize])
 }
 
 pub async fn lone(policy: &str) -> Result<String> {
@@ -41,12 +42,32 @@ pub async fn lone(policy: &str) -> Result<String> {
         let round_trip =
             microseconds(&echo.send("lone", events.clone(), Pace::Window(1)).await?, 0.5);
         let durable = microseconds(&daemon.send("lone", events, Pace::Window(1)).await?, 0.5);
-        let sync = sync_microseconds(folder.path())?;
+        let sync = sync_microseconds(folder.path(), 0.5)?;
         rounds.push([durable, round_trip, sync, durable / (round_trip + sync)]);
     }
     let [durable, round_trip, sync, ratio] = medians(&rounds);
     Ok(format!(
         "median {durable:.0} µs; echo {round_trip:.0} µs, fdatasync {sync:.0} µs; {ratio:.2} times their sum"
+    ))
+}
+
+/// The 99th percentile at 50,000 events a second, beside what the machine and the load generator
+/// add by themselves.
+pub async fn tail(policy: &str) -> Result<String> {
+    let folder = tempfile::tempdir()?;
+    let (daemon, echo) = (Server::daemon(Some(folder.path()), "")?, Server::echo()?);
+    daemon.create_pool("tail", policy).await?;
+    let (mut events, mut rounds) = (fill(&daemon, "tail", 20_000).await?.1, Vec::new());
+    for _ in 0..ROUNDS {
+        let (events, pace) = (Vec::from_iter(events.by_ref().take(100_000)), Pace::Rate(50_000.0));
+        let bare = microseconds(&echo.send("tail", events.clone(), pace).await?, 0.99);
+        let own = microseconds(&daemon.send("tail", events, pace).await?, 0.99);
+        let sync = sync_microseconds(folder.path(), 0.99)?;
+        rounds.push([own, bare, sync, own / (bare + sync)]);
+    }
+    let [own, bare, sync, ratio] = medians(&rounds);
+    Ok(format!(
+        "p99 {own:.0} µs; echo {bare:.0} µs, fdatasync {sync:.0} µs; {ratio:.1} times their sum"
     ))
 }
 

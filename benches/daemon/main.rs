@@ -1,10 +1,11 @@
 //! The real daemon against its limits: a bare tonic echo, and one sync of the disk.
 //!
-//! `cargo bench --bench daemon` runs every scenario; name some to run only those, and name a policy
-//! to run only that. Data goes under `TMPDIR`, which must be on the disk to measure.
+//! `cargo bench --bench daemon` runs every scenario. After `--`, name scenarios or a policy to run
+//! only those. Data goes under `TMPDIR`, which must be on the disk to measure.
 
 mod curve;
 mod echo;
+mod isolation;
 mod latency;
 mod scale;
 mod server;
@@ -18,8 +19,21 @@ use packd::workload::{Event, Zipf};
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 const POLICIES: [&str; 2] = ["first-fit", "adaptive"];
-const SCENARIOS: [&str; 9] =
-    ["throughput", "lone", "streams", "busy", "growth", "restart", "memory", "churn", "curve"];
+const SCENARIOS: [&str; 13] = [
+    "throughput",
+    "loads",
+    "shadows",
+    "lone",
+    "tail",
+    "streams",
+    "busy",
+    "isolation",
+    "growth",
+    "restart",
+    "memory",
+    "churn",
+    "curve",
+];
 const FLAT_OUT: Pace = Pace::Window(8192);
 /// A figure is the median of this many rounds. Within a round the things compared take turns.
 const ROUNDS: usize = 5;
@@ -45,6 +59,10 @@ fn medians<const N: usize>(rounds: &[[f64; N]]) -> [f64; N] {
 async fn run(scenario: &str, policy: &str) -> Result<String> {
     match scenario {
         "throughput" => throughput::one_stream(policy).await,
+        "loads" => throughput::saving_loads(policy).await,
+        "shadows" => throughput::with_shadows(policy).await,
+        "tail" => latency::tail(policy).await,
+        "isolation" => isolation::run(policy).await,
         "streams" => throughput::many_streams(policy).await,
         "lone" => latency::lone(policy).await,
         "busy" => latency::busy(policy).await,

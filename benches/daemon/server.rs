@@ -1,14 +1,22 @@
 //! A daemon or an echo server in a process of its own.
 
-use std::io::{BufRead, BufReader, Read, Write};
+use std::io::{BufRead, BufReader, Write};
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
 use anyhow::{Context, Result, bail};
 use packd::client::Client;
 use packd::load::{self, Pace, Report, Traffic};
-use packd::proto::{BinType, CreatePoolRequest, PoolConfig, Shape};
+use packd::proto::{
+    BinSpec, BinType, CreatePoolRequest, Objective, PoolConfig, PutBinsRequest, Shape,
+};
 use packd::workload::Event;
+
+fn shape(slots: u32) -> Shape {
+    let mut shape = Shape::default();
+    (shape.capacity, shape.class_slots) = (160, slots);
+    shape
+}
 
 /// Killed when dropped.
 pub struct Server {
@@ -65,17 +73,61 @@ impl Server {
 
     /// A pool of bins with capacity 160 and 8 class slots. The echo server has none, and needs none.
     pub async fn create_pool(&self, name: &str, policy: &str) -> Result<()> {
-        let mut shape = Shape::default();
-        (shape.capacity, shape.class_slots) = (160, 8);
+        self.create_pool_with(name, policy, |_| {}).await
+    }
+
+    pub async fn create_pool_with(
+        &self,
+        name: &str,
+        policy: &str,
+        change: impl FnOnce(&mut PoolConfig),
+    ) -> Result<()> {
         let (mut kind, mut config) = (BinType::default(), PoolConfig::default());
-        kind.shape = Some(shape);
+        kind.shape = Some(shape(8));
         (config.policy, config.bin_types) = (policy.to_owned(), vec![kind]);
+        change(&mut config);
         let mut request = CreatePoolRequest::default();
         (request.name, request.config) = (name.to_owned(), Some(config));
         if !self.http.is_empty() {
             self.connect().await?.call(request).await?;
         }
         Ok(())
+    }
+
+    /// A pool of named bins with the objective `loads`, in racks of 1,000.
+    pub async fn create_fleet(
+        &self,
+        name: &str,
+        policy: &str,
+        bins: u32,
+        slots: u32,
+    ) -> Result<()> {
+        let owned = |config: &mut PoolConfig| {
+            config.set_objective(Objective::Loads);
+            (config.keep_copies_warm, config.bin_types) = (true, Vec::new());
+        };
+        self.create_pool_with(name, policy, owned).await?;
+        let bin = |number: u32| {
+            let mut bin = BinSpec::default();
+            (bin.name, bin.shape) = (format!("disk-{number}"), Some(shape(slots)));
+            bin.labels.insert("rack".to_owned(), (number / 1000).to_string());
+            bin
+        };
+        for first in (0..bins).step_by(10_000) {
+            let mut request = PutBinsRequest::default();
+            request.pool = name.to_owned();
+            request.bins = (first..bins.min(first + 10_000)).map(bin).collect();
+            self.connect().await?.call(request).await?;
+        }
+        Ok(())
+    }
+
+    pub fn probe(&self) -> Result<()> {
+        Ok(test_support::get(&self.http, "/healthz").map(drop)?)
+    }
+
+    pub fn address(&self) -> &str {
+        &self.grpc
     }
 
     /// Sends events on one stream. None may be refused.
@@ -92,10 +144,7 @@ impl Server {
     }
 
     pub fn metric(&self, series: &str) -> Result<f64> {
-        let mut stream = std::net::TcpStream::connect(&self.http)?;
-        write!(stream, "GET /metrics HTTP/1.0\r\nHost: {}\r\n\r\n", self.http)?;
-        let mut text = String::new();
-        stream.read_to_string(&mut text)?;
+        let text = test_support::get(&self.http, "/metrics")?;
         let value = text.lines().find_map(|line| line.strip_prefix(series)?.strip_prefix(' '));
         Ok(value.with_context(|| format!("no series {series}"))?.parse()?)
     }

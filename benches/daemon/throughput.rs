@@ -11,6 +11,10 @@ const LIVE_ITEMS: u64 = 20_000;
 
 async fn rate(server: &Server, policy: &str) -> Result<f64> {
     server.create_pool("one", policy).await?;
+    flat_out(server).await
+}
+
+async fn flat_out(server: &Server) -> Result<f64> {
     Ok(server
         .send("one", viewers(LIVE_ITEMS, 1)?.take(EVENTS).collect(), FLAT_OUT)
         .await?
@@ -36,6 +40,37 @@ pub async fn one_stream(policy: &str) -> Result<String> {
     Ok(format!(
         "echo {echo:.2} M/s; in memory {memory:.2} M/s ({memory_share:.0}%); durable {durable:.2} M/s ({durable_share:.0}%)"
     ))
+}
+
+/// The objective `loads`, durable, on a fleet that the items fill to two thirds.
+pub async fn saving_loads(policy: &str) -> Result<String> {
+    let mut rounds = Vec::new();
+    for _ in 0..ROUNDS {
+        let folder = tempfile::tempdir()?;
+        let server = Server::daemon(Some(folder.path()), "")?;
+        server.create_fleet("one", policy, 190, 12).await?;
+        let own = flat_out(&server).await?;
+        rounds.push([own / 1e6, 100.0 * own / rate(&Server::echo()?, policy).await?]);
+    }
+    let [rate, share] = medians(&rounds);
+    Ok(format!("durable {rate:.2} M/s, {share:.0}% of the echo"))
+}
+
+/// Two shadows against none, durable.
+pub async fn with_shadows(policy: &str) -> Result<String> {
+    let mut rounds = Vec::new();
+    for _ in 0..ROUNDS {
+        let mut rates = Vec::new();
+        for shadows in [vec![], vec!["best-fit".to_owned(), "hash".to_owned()]] {
+            let folder = tempfile::tempdir()?;
+            let server = Server::daemon(Some(folder.path()), "")?;
+            server.create_pool_with("one", policy, |config| config.shadows = shadows).await?;
+            rates.push(flat_out(&server).await?);
+        }
+        rounds.push([rates[1] / 1e6, 100.0 * rates[1] / rates[0]]);
+    }
+    let [rate, share] = medians(&rounds);
+    Ok(format!("durable {rate:.2} M/s with two shadows, {share:.0}% of that with none"))
 }
 
 /// 256 streams on 16 pools and 16 connections, against one stream, both durable.

@@ -124,7 +124,7 @@ impl Fit {
     }
 
     /// Plays every family once. `done` is the share of the fit that is over, as which steps shrink.
-    pub fn round(&mut self, done: f32, stride: f32) {
+    pub fn round(&mut self, done: f32) {
         self.rounds += 1;
         let mut slope = zeros();
         for bench in &mut self.benches {
@@ -138,7 +138,7 @@ impl Fit {
         for (momentum, slope) in cells(&mut self.momentum).iter_mut().zip(cells(&mut slope)) {
             *momentum += 0.5 * (*slope / 6.0 - *momentum);
         }
-        let stride = stride * (STRIDE.0 + done * (STRIDE.1 - STRIDE.0));
+        let stride = STRIDE.0 + done * (STRIDE.1 - STRIDE.0);
         self.table = moved(&self.table, &self.momentum, stride);
         for (mean, weight) in cells(&mut self.mean).iter_mut().zip(cells(&mut self.table)) {
             *mean += (6.0 / self.rounds as f32).min(1.0) * (*weight - *mean);

@@ -4,65 +4,35 @@
 //!
 //! Without folders it runs generated video-on-demand traffic, then a seeded sample of other bin
 //! shapes and workloads. A folder holds files of the form: count, capacity, sizes.
+//!
+//!     cargo bench --no-default-features --bench policies -- fit [ROUNDS [SEED [FAMILY]...]]
+//!
+//! This goes on fitting the policy's weights from where they are, and rewrites their source file.
+
+mod families;
+mod fit;
+mod trial;
 
 use std::error::Error;
 use std::path::Path;
 
 use packd::model::Shape;
-use packd::online::{Policy, Simulator};
-use packd::workload::{Event, Zipf};
+use packd::online::{Policy, Simulator, WeightTable};
+use packd::workload::Zipf;
 use rand::SeedableRng;
 use rand::seq::IndexedRandom;
 use rand_chacha::ChaCha8Rng;
+use trial::{Score, Trial};
 
 const POLICIES: [Policy; 3] = [Policy::FirstFit, Policy::BestFit, Policy::Adaptive];
 const BIT_RATES: &[u64] = &[3, 5, 5, 8, 16];
 const SEEDS: u64 = 8;
 const SAMPLES: u64 = 500;
 
-/// Means over the second half of the arrivals.
-#[derive(Default)]
-struct Score {
-    bins: f64,
-    bound: f64,
-    class_loads: f64,
-    refusals: f64,
-}
+const FITTED_PATH: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/src/online/adaptive/fitted.rs");
 
-fn score(policy: Policy, shape: Shape, bins_max: Option<u32>, workload: &Zipf) -> Score {
-    let mut pool = Simulator::new(policy, shape, bins_max);
-    let half = workload.arrivals.expect("the workload ends") / 2;
-    let (mut items, mut class_loads) = (Vec::new(), vec![0u64; workload.titles as usize]);
-    let (mut load, mut copies_needed, mut score) = (0u64, 0, Score::default());
-    for event in workload.events().expect("the settings are valid") {
-        let loads_before = pool.class_loads();
-        let (class, change) = match event {
-            Event::Place { class, size, .. } => {
-                let ticket = pool.place(class + 1, size, None);
-                items.push(ticket.map(|ticket| (ticket, class, size)));
-                (class, ticket.map_or(0, |_| size as i64))
-            }
-            Event::Release { id } => {
-                let Some((ticket, class, size)) = items[id as usize] else { continue };
-                pool.release(ticket, size, None);
-                (class, -(size as i64))
-            }
-        };
-        let class_load = &mut class_loads[class as usize];
-        copies_needed -= class_load.div_ceil(shape.capacity);
-        *class_load = class_load.strict_add_signed(change);
-        copies_needed += class_load.div_ceil(shape.capacity);
-        load = load.strict_add_signed(change);
-        if change >= 0 && items.len() as u64 > half {
-            let bound =
-                load.div_ceil(shape.capacity).max(copies_needed.div_ceil(shape.slots().into()));
-            score.bins += f64::from(pool.bins_in_use()) / half as f64;
-            score.bound += bound as f64 / half as f64;
-            score.class_loads += (pool.class_loads() - loads_before) as f64 / half as f64;
-            score.refusals += f64::from(change == 0) / half as f64;
-        }
-    }
-    score
+fn play(trial: &Trial, policy: Policy) -> Score {
+    trial.play(policy, &WeightTable::FITTED).0
 }
 
 fn video_on_demand() {
@@ -82,18 +52,20 @@ fn video_on_demand() {
         for policy in POLICIES {
             let with_seed = |seed| {
                 workload.seed = seed;
-                score(policy, Shape::new(capacity, Some(slots)), fleet, &workload)
+                let mut trial = Trial::zipf(Shape::new(capacity, Some(slots)), &workload);
+                trial.bins_max = fleet;
+                let score = play(&trial, policy);
+                [score.mean_bins / trial.bound().mean_bins, score.class_loads, score.refusals]
             };
             let scores: Vec<_> = (1..=SEEDS).map(with_seed).collect();
-            let mean =
-                |part: fn(&Score) -> f64| scores.iter().map(part).sum::<f64>() / SEEDS as f64;
+            let mean = |part: usize| scores.iter().map(|it| it[part]).sum::<f64>() / SEEDS as f64;
             println!(
                 "{name:9} {:>5}  {policy:10} {:10.3} {:11.3} {:12.3} {:7.2}%",
                 fleet.map_or("-".into(), |bins| bins.to_string()),
-                mean(|score| score.bins / score.bound),
-                scores.iter().map(|score| score.bins / score.bound).fold(0.0, f64::max),
-                mean(|score| score.class_loads),
-                100.0 * mean(|score| score.refusals),
+                mean(0),
+                scores.iter().map(|score| score[0]).fold(0.0, f64::max),
+                mean(1),
+                100.0 * mean(2),
             );
         }
     }
@@ -121,7 +93,8 @@ fn sample(seed: u64) -> (Shape, Zipf) {
 fn other_shapes() {
     let compare = |seed| {
         let (shape, workload) = sample(seed);
-        let bins = |policy| score(policy, shape, None, &workload).bins;
+        let trial = Trial::zipf(shape, &workload);
+        let bins = |policy| play(&trial, policy).mean_bins;
         bins(Policy::Adaptive) / bins(Policy::FirstFit)
     };
     let mut ratios: Vec<f64> = (0..SAMPLES).map(compare).collect();
@@ -161,8 +134,30 @@ fn folder(path: &Path) -> Result<(), Box<dyn Error>> {
     Ok(())
 }
 
+fn fit(arguments: &[String]) -> Result<(), Box<dyn Error>> {
+    let number = |place: usize, usual| arguments.get(place).map_or(Ok(usual), |text| text.parse());
+    let (rounds, seed, names) =
+        (number(0, 400)?, number(1, 1000)?, arguments.get(2..).unwrap_or(&[]));
+    let is_chosen =
+        |family: &families::Family| names.is_empty() || names.contains(&family.0.into());
+    let families = Vec::from_iter(families::FAMILIES.iter().copied().filter(is_chosen));
+    let table =
+        fit::parse(&std::fs::read_to_string(FITTED_PATH)?).ok_or("the weights are unreadable")?;
+    let mut fit = fit::Fit::new(table, seed, &families);
+    for round in 1..=rounds {
+        fit.round(round as f32 / rounds as f32);
+        if round % 20 == 0 {
+            println!("round {round}: {}", fit.costs());
+        }
+    }
+    Ok(std::fs::write(FITTED_PATH, fit::source(fit.table()))?)
+}
+
 fn main() -> Result<(), String> {
     let folders: Vec<_> = std::env::args().skip(1).filter(|name| name != "--bench").collect();
+    if folders.first().is_some_and(|first| first == "fit") {
+        return fit(&folders[1..]).map_err(|error| error.to_string());
+    }
     if folders.is_empty() {
         video_on_demand();
         other_shapes();

@@ -1,7 +1,7 @@
 //! The numbers of the score: a weight for each term, and the knobs of the forecasts behind them.
 //!
 //! Each has a value for each of a few kinds of traffic, and the policy mixes these as the traffic is mixed.
-//! The values are in `fitted.rs`, which `benches/fit` writes.
+//! The values are in `fitted.rs`, which `benches/policies` writes.
 
 use super::fitted::FITTED;
 use super::kinds::{KINDS, Mix};
