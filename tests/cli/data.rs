@@ -131,7 +131,9 @@ fn a_directory_goes_up_a_format_and_back_down() {
     let start = |format| Daemon::start(&["--data-dir", data, "--store-format", format]);
     let daemon = start("1");
     daemon.text("item place a --size 1");
-    daemon.run("bin put b --capacity 1 --label rack=r").assert_failed(1, "format 2");
+    daemon
+        .run("bin put b --capacity 1 --label rack=r")
+        .assert_failed(1, "format 1 cannot hold labels");
     drop(daemon);
     start("2").text("bin put b --capacity 1 --label rack=r");
 

@@ -74,11 +74,11 @@ impl Load {
         self.answers.load(Ordering::Relaxed)
     }
 
-    /// Runs every client until its stream fails.
+    /// Runs every client until its stream fails, or the store is full.
     async fn run(&self, daemon: &Daemon) {
         let streams = self.ledgers.iter().map(|ledger| self.stream(daemon, ledger));
         for ended in join_all(streams).await {
-            assert_eq!(ended.unwrap_err().code(), Code::Unavailable);
+            assert!(ended.is_ok() || ended.is_err_and(|error| error.code() == Code::Unavailable));
         }
     }
 
@@ -103,13 +103,17 @@ impl Load {
                 assert_eq!(ledger.open.pop_front().as_ref(), Some(&response.id));
                 match response.outcome.unwrap() {
                     Outcome::Placed(placed) => ledger.held.push_back((response.id, placed.bin)),
+                    Outcome::Refused(refused) if refused.limit == "store" => break,
                     other => assert!(matches!(other, Outcome::Released(gone) if gone.existed)),
                 }
                 self.answers.fetch_add(1, Ordering::Relaxed);
             }
             Ok(())
         };
-        tokio::join!(send, receive).1
+        tokio::select! {
+            ended = receive => ended,
+            Ok(()) = send => unreachable!("it sends for ever"),
+        }
     }
 
     /// Runs the clients, and kills the daemon once it has given so many more answers.
@@ -158,12 +162,12 @@ async fn a_full_disk_gives_errors_and_no_false_answer_until_there_is_room() {
     // The disk may still have room for a little, so only more writes make it stay full.
     limit(daemon.process.0.id(), "--fsize=0:");
     load.run(&daemon).await;
-    let (status, why) = daemon.get("/readyz");
-    assert!(status == 503 && why.contains("storage failed"), "{status} {why}");
-    assert_eq!(daemon.get("/healthz").0, 200);
+    let is_full = || daemon.get("/metrics").1.contains("packd_store_full 1");
+    assert!(is_full() && daemon.get("/healthz").0 == 200);
+    until(|| daemon.run("item list --limit 1").code == Some(0)).await;
 
     limit(daemon.process.0.id(), "--fsize=unlimited:");
-    until(|| daemon.get("/readyz").0 == 200).await;
+    until(|| !is_full() && daemon.get("/readyz").0 == 200).await;
     load.check(&daemon).await;
     load.kill_after(1000, daemon).await;
     load.check(&Daemon::configured(&folder, CONFIG)).await;

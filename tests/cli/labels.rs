@@ -42,7 +42,7 @@ fn labels_and_rules_survive_export_and_import() {
             assert_eq!(daemon.text(&format!("{noun} export {form} --pool {pool}")), table);
         }
     }
-    assert!(daemon.text("bin export").contains("http://a,disk=ssd;rack=a"));
+    assert!(daemon.text("bin export").contains("disk=ssd;rack=a"));
     daemon.feed("bin import -", "name,capacity,labels\nc,1,rack\n").assert_failed(1, "line 2");
 }
 

@@ -9,13 +9,20 @@ use tempfile::TempDir;
 
 use crate::daemon::{Daemon, Process, get, until};
 
-/// First fit has a guarantee to show.
+/// First fit has a guarantee to show, and the default policy a forecast.
 const CONFIG: &str = "data_dir = 'data'
     [pools.default]
     capacity = 10
     classes = 2
     policy = 'first-fit'
-    reoptimize = { mode = 'auto', period_seconds = 0.5, cpu_seconds = 0.2 }";
+    reoptimize = { mode = 'auto', period_seconds = 0.5, cpu_seconds = 0.2 }
+    shadows = ['hash']
+    [pools.owned]
+    capacity = 10
+    keep_copies_warm = true
+    objective = 'loads'
+    [pools.rented]
+    capacity = 10";
 const ALERTS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/deploy/prometheus/alerts.yml");
 
 fn send_traffic(daemon: &Daemon, round: u32) {
@@ -87,12 +94,15 @@ async fn every_dashboard_query_and_alert_has_data() {
     let targets = each(&dashboard["panels"]).flat_map(|panel| each(&panel["targets"]));
     let mut queries: BTreeSet<_> = targets
         .map(|target| target["expr"].as_str().unwrap())
-        .map(|query| query.replace("$pool", "default").replace("$__rate_interval", "1m"))
+        .map(|query| {
+            query.replace("$pool", if query.contains("forecast") { "rented" } else { "default" })
+        })
+        .map(|query| query.replace("$__rate_interval", "1m"))
         .collect();
     // An alert gives nothing while all is well, so it is what it compares that must have data.
     for rule in each(&rules()) {
         let mut operands = vec![rule["query"].as_str().unwrap()];
-        for operator in [" and ", " > ", " >= ", " == "] {
+        for operator in [" unless ignoring (objective) ", " and ", " > ", " >= ", " == "] {
             operands = operands.iter().flat_map(|part| part.split(operator)).collect();
         }
         queries.extend(operands.into_iter().filter(|part| part.contains("packd")).map(Into::into));
@@ -111,5 +121,8 @@ async fn every_dashboard_query_and_alert_has_data() {
     })
     .await;
     until(|| each(&rules()).all(|rule| rule["health"] == "ok")).await;
-    assert_eq!(ask(&prometheus, "/api/v1/label/pool/values"), serde_json::json!(["default"]));
+    assert_eq!(
+        ask(&prometheus, "/api/v1/label/pool/values"),
+        serde_json::json!(["default", "owned", "rented"])
+    );
 }

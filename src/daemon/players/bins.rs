@@ -20,7 +20,7 @@ use tokio_rustls::rustls::{ClientConfig, RootCertStore};
 use super::cache::Cache;
 use super::playlist::Playlist;
 use super::report::{Fetch, Report};
-use super::target::Target;
+use super::target::{DASH, Target};
 use crate::client::error::root_cause;
 use crate::daemon::base::access::{File, certificates, provider};
 use crate::daemon::base::config::PlayersConfig;
@@ -124,7 +124,11 @@ impl Bins {
         })?;
         // The copy lets go of the connection's buffer, which may be much larger.
         let text = Bytes::copy_from_slice(&text.to_bytes());
-        Playlist::new(text, &format!("{bin_url}{}", target.folder())).map(Some)
+        let (folder, file) = target.resource.split_at(target.folder().len());
+        match (target.playlist_type(), format!("{bin_url}{folder}")) {
+            (Some(DASH), folder_url) => Playlist::of_dash(text, &folder_url, file).map(Some),
+            (_, folder_url) => Playlist::new(text, &folder_url).map(Some),
+        }
     }
 
     async fn send(&self, method: Method, url: &str) -> Result<Response<Incoming>, String> {

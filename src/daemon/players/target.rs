@@ -10,6 +10,7 @@ use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_perc
 use crate::daemon::base::check_pool_name;
 use crate::pool::ID_BYTES_MAX;
 
+pub(super) const DASH: &str = "application/dash+xml";
 const PATH_BYTES_MAX: usize = 4096;
 /// How often a part is decoded in search of a `..`, since some servers decode more than once.
 const DECODINGS_MAX: usize = 3;
@@ -70,7 +71,7 @@ impl<'a> Target<'a> {
         if is("m3u8") || is("m3u") {
             return Some("application/vnd.apple.mpegurl");
         }
-        is("mpd").then_some("application/dash+xml")
+        is("mpd").then_some(DASH)
     }
 }
 

@@ -98,6 +98,11 @@ impl Loaded {
         self.journal_bytes > live_bytes.max(bytes_min) || self.journal.wants_snapshot()
     }
 
+    /// The last snapshot was turned away, so the journal is still there.
+    pub(super) fn note_unsaved(&mut self) {
+        self.journal_bytes = self.journal_bytes.max(1);
+    }
+
     pub(super) fn has_journal(&self) -> bool {
         self.journal_bytes > 0
     }

@@ -172,7 +172,9 @@ impl<'a> Owner<'a> {
                 saved = snapshot_saved(&mut self.snapshot) => match saved {
                     Ok(time) => self.context.metrics.snapshot_seconds.record(time),
                     Err(StoreError::Full(cause)) => {
-                        tracing::warn!(pool = self.handle.name, cause, "no room for a snapshot")
+                        tracing::debug!(pool = self.handle.name, cause, "no room for a snapshot");
+                        self.loaded.note_unsaved();
+                        self.next_freeing = Instant::now() + FREEING_INTERVAL;
                     }
                     Err(error) => return Err(error),
                 },

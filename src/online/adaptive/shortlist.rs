@@ -178,13 +178,16 @@ impl<R: Room> Shortlist<R> {
             R::asked(size, [need.resources, demand.map(|demand| &demand.resources)]).meeting(need);
         let query = Query { score_min: rank_min.into(), score_max: u64::MAX, room };
         let entry = |bin: BinKey| self.listings[bin.0 as usize].as_ref()?.in_order(order);
+        // One that has the class may fit the item without having the room that is asked for here.
+        let lacks_class = |bin| demand.is_none() || packing.find_copy(bin, need.class).is_none();
         if self.scanning {
-            let rank = |bin| Some(entry(bin)?.rank).filter(|rank| rank.score >= query.score_min);
+            let is_wanted = |bin, rank: &Rank| rank.score >= query.score_min && lacks_class(bin);
+            let rank = |bin| Some(entry(bin)?.rank).filter(|rank| is_wanted(bin, rank));
             return by_scan(packing, need, |bin| Some((rank(bin)?, bin)));
         }
         let mut found = SmallVec::new();
         self.bins[order as usize].refresh(entry).first(&query, |bin| {
-            found.extend(packing.fits(bin, need).then_some(bin));
+            found.extend((packing.fits(bin, need) && lacks_class(bin)).then_some(bin));
             found.len() == LENGTH
         });
         found

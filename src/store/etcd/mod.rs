@@ -150,7 +150,10 @@ impl Store for EtcdStore {
         self.start(|store| async move {
             let (marker, tip) =
                 tokio::try_join!(store.etcd.get(&keys.marker), store.etcd.get(&keys.tip))?;
-            Ok(tip.filter(|_| marker.is_none()).and_then(|tip| tip.value_str().ok()?.parse().ok()))
+            let last =
+                tip.filter(|_| marker.is_none()).and_then(|tip| tip.value_str().ok()?.parse().ok());
+            // A pool that another daemon is creating looks like this too.
+            Ok(last.filter(|&last| last > 0))
         })
     }
 
