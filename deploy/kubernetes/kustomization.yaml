@@ -15,4 +15,4 @@ configMapGenerator:
       - packd.toml
 images:
   - name: packd
-    newTag: 0.1.0
+    newTag: 0.2.0

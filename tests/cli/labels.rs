@@ -58,3 +58,14 @@ fn a_replay_keeps_items_to_their_kind_of_bin() {
         assert!(bins[0] != bins[1] && bins[1].is_string() && bins[2].is_null(), "{}", ran.stdout);
     }
 }
+
+#[test]
+fn the_guide_runs_as_written() {
+    let (daemon, guide) = (Daemon::in_memory(), include_str!("../../docs/labels.md"));
+    let blocks = guide.split("```sh").skip(1).map(|rest| rest.split("```").next().unwrap());
+    for line in blocks.flat_map(str::lines).filter_map(|line| line.strip_prefix("packd ")) {
+        daemon.text(&format!("{line} --pool fleet"));
+    }
+    assert_eq!(daemon.json("pool stats fleet")["stats"]["stranded_items"], 1);
+    daemon.expect("plan show --pool fleet", "b1");
+}

@@ -335,7 +335,10 @@ async fn a_filling_disk_warns_in_time_for_a_snapshot_and_fails_no_write() {
     for attempt in 0.. {
         match journal.save_snapshot(revision + 1, chunks(&all[..10])).await {
             Err(StoreError::Full(_)) if attempt < 100 => {}
-            saved => break saved.unwrap(),
+            saved => {
+                saved.unwrap();
+                break;
+            }
         }
         tokio::time::sleep(std::time::Duration::from_millis(100)).await;
     }
