@@ -16,7 +16,6 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 const SMALL: u64 = 20_000;
 const LARGE: u64 = 2_000_000;
-const BINS_FOR_SCANNING: u32 = 10_000;
 const EVENTS_TIMED: usize = 600_000;
 /// Short enough that most batches run without being interrupted.
 const BATCH: usize = 500;
@@ -169,18 +168,6 @@ impl<'a> Run<'a> {
     }
 }
 
-/// How many times faster than its scanning twin a policy is when the pool reaches 10,000 bins.
-fn speed_up(case: &Case, policy: Policy, steps: &[Step]) -> f64 {
-    let mut run = Run::new(case, policy, steps);
-    while run.pool.bins_in_use() < BINS_FOR_SCANNING {
-        run.advance(BATCH);
-    }
-    let indexed = run.time(10 * BATCH);
-    run.pool.restart(true);
-    run.advance(2 * BATCH);
-    run.time(5 * BATCH) / indexed
-}
-
 fn main() {
     let names: Vec<String> = std::env::args().skip(1).filter(|name| name != "--bench").collect();
     let is_case = |name: &String| CASES.iter().any(|case| case.name == name);
@@ -190,19 +177,14 @@ fn main() {
     if policies.is_empty() {
         policies = vec![Policy::FirstFit, Policy::Adaptive];
     }
-    println!(
-        "case            policy      ns at 20k  ns at 2M  growth  scanning/indexed at 10k bins"
-    );
+    println!("case            policy      ns at 20k  ns at 2M  growth");
     for case in CASES.iter().filter(|case| cases.is_empty() || cases.contains(&case.name.into())) {
         let (small_steps, large_steps) = (steps(case, SMALL), steps(case, LARGE));
         for &policy in &policies {
             let small = Run::new(case, policy, &small_steps).time_the_rest();
             let large = Run::new(case, policy, &large_steps).time_the_rest();
-            let (growth, speed_up) = (large / small, speed_up(case, policy, &large_steps));
-            println!(
-                "{:15} {policy:11} {small:9.0} {large:9.0} {growth:7.1} {speed_up:9.0}",
-                case.name
-            );
+            let growth = large / small;
+            println!("{:15} {policy:11} {small:9.0} {large:9.0} {growth:7.1}", case.name);
         }
     }
 }

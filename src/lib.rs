@@ -52,6 +52,8 @@ mod store;
 
 pub mod workload;
 
+mod sorting;
+
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub mod cli;

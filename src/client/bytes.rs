@@ -1,4 +1,4 @@
-//! gRPC messages as plain bytes, for the daemon, which serves and forwards every call alike.
+//! gRPC messages as plain bytes, so that one piece of code makes, serves or forwards any call.
 
 use prost::bytes::{Buf, BufMut, Bytes};
 use tonic::Status;

@@ -3,11 +3,13 @@
 use std::pin::Pin;
 use std::task::{Context, Poll};
 
+use futures_util::future::BoxFuture;
 use futures_util::stream::{self, BoxStream, Stream, StreamExt};
+use prost::bytes::Bytes;
 use tonic::codegen::http::uri::PathAndQuery;
 use tonic::{Request, Status};
-use tonic_prost::ProstCodec;
 
+use super::bytes::BytesCodec;
 use super::retry::{Backoff, was_never_sent};
 use super::{Client, Error};
 use crate::proto::*;
@@ -128,22 +130,40 @@ impl Client {
     /// While the daemon is unavailable the call is repeated, except for those whose second answer
     /// would mislead: `CreatePool`, `DeletePool`, `Reoptimize`, `ApplyPlan` and `CancelPlan`.
     pub async fn call<R: Call>(&self, request: R) -> Result<R::Response, Error> {
-        let client = self.operation();
-        if R::REPEATABLE {
-            return Backoff::default().run(&client, || client.call_once(request.clone())).await;
-        }
-        for _ in 1..client.link.address_count() {
-            match client.call_once(request.clone()).await {
-                Err(status) if was_never_sent(&status) => client.link.move_on(),
-                answer => return answer.map_err(|status| client.note_failure(status)),
-            }
-        }
-        client.call_once(request).await.map_err(|status| client.note_failure(status))
+        let request = request.encode_to_vec().into();
+        let response = self.call_encoded(R::PATH, R::REPEATABLE, request).await?;
+        prost::Message::decode(response).map_err(|error| self.undecodable(&error))
     }
 
-    async fn call_once<R: Call>(&self, request: R) -> Result<R::Response, Status> {
-        let (path, codec) = (PathAndQuery::from_static(R::PATH), ProstCodec::default());
-        Ok(self.grpc().await?.unary(Request::new(request), path, codec).await?.into_inner())
+    /// Nothing here depends on the type of a call, so it is compiled once.
+    fn call_encoded(
+        &self,
+        path: &'static str,
+        is_repeatable: bool,
+        request: Bytes,
+    ) -> BoxFuture<'static, Result<Bytes, Error>> {
+        let client = self.operation();
+        Box::pin(async move {
+            let once = || async {
+                let (request, path) =
+                    (Request::new(request.clone()), PathAndQuery::from_static(path));
+                Ok(client.grpc().await?.unary(request, path, BytesCodec).await?.into_inner())
+            };
+            if is_repeatable {
+                return Backoff::default().run(&client, once).await;
+            }
+            for _ in 1..client.link.address_count() {
+                match once().await {
+                    Err(status) if was_never_sent(&status) => client.link.move_on(),
+                    answer => return answer.map_err(|status| client.note_failure(status)),
+                }
+            }
+            once().await.map_err(|status| client.note_failure(status))
+        })
+    }
+
+    fn undecodable(&self, error: &prost::DecodeError) -> Error {
+        self.note_failure(Status::internal(error.to_string()))
     }
 
     /// The pages of a listing, each fetched when it is asked for. If the daemon restarts between

@@ -4,6 +4,7 @@ use super::Problem;
 use super::job::{Job, Size, X, Y, area, fits};
 use crate::offline::Certificate;
 use crate::offline::certificate::round_up;
+use crate::sorting::Arrange;
 
 /// How far amounts up to this one must be shifted down to fit in so many bits.
 pub(super) fn shift_to_fit(largest: u128, bits: u32) -> u32 {
@@ -59,7 +60,7 @@ pub(super) fn most_value(job: &Job, values: &[u64], counts: &[u64], sheet: Size)
     let shift = shift_to_fit(area(sheet), 62);
     let size = |item: usize| (job.area(item) >> shift).min(u64::MAX.into());
     let value = |item: usize| u128::from(values[item]);
-    items.sort_by(|&a, &b| (value(b) * size(a)).cmp(&(value(a) * size(b))));
+    items.arrange_by(|&a, &b| (value(b) * size(a)).cmp(&(value(a) * size(b))));
     let (mut room, mut total) = ((area(sheet) >> shift) + u128::from(shift > 0), 0_u128);
     for item in items {
         let count = u128::from(counts[item].min(job.most(item)));

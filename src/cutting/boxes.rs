@@ -7,6 +7,7 @@ use super::bounds::shift_to_fit;
 use super::job::tally;
 use super::job::{Halt, Job, Pattern, Placed, Size, X, Y, area};
 use super::levels::{Rule, fill, list_one, stack};
+use crate::sorting::Arrange;
 
 /// A class is how many boxes fit along a side, kept to so many leading bits.
 const CLASS_BITS: u32 = 5;
@@ -57,7 +58,7 @@ fn build_layers(job: &Job, rule: Rule) -> Result<Vec<Layer>, Halt> {
     let densest =
         |item: usize| job.shapes[item].iter().copied().max_by_key(|&size| area(grid(size)));
     let mut list: Vec<_> = job.items().filter_map(|item| Some((item, densest(item)?))).collect();
-    list.sort_by_key(|&(item, size)| (class(size), Reverse((depth(job, item), size[Y]))));
+    list.arrange_by_key(|&(item, size)| (class(size), Reverse((depth(job, item), size[Y]))));
 
     let (mut left, mut layers, mut listed) = (job.demands.clone(), Vec::new(), 0);
     while let Some(&(_, first)) = list.first() {

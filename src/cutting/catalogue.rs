@@ -7,6 +7,7 @@ use smallvec::SmallVec;
 
 use super::job::{Job, Placed, Size, X, Y, fits, oriented};
 use crate::offline::stop::{Meter, Stopped};
+use crate::sorting::Arrange;
 
 const BLOCKS_MAX: usize = 30_000;
 /// What a catalogue is worth where counts are low, and the programme is a poor guide.
@@ -79,7 +80,7 @@ impl Catalogue {
                 return Ok(Some(Self { blocks }));
             }
             let mut found: Vec<_> = found.into_values().flatten().collect();
-            found.sort_unstable_by_key(|block| block.parts);
+            found.arrange_by_key(|block| block.parts);
             blocks.extend(found);
             starts.push(blocks.len());
         }
@@ -117,7 +118,7 @@ fn join(
     }
     *steps += 150;
     let mut items: Items = a.items.iter().chain(&b.items).copied().collect();
-    items.sort_unstable();
+    items.arrange();
     allowed(job, &items).then_some(Block { items, size, stages, parts: Some(parts) })
 }
 

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{Instance, Placement, Plan, Problem, Sheet};
+use crate::sorting::Arrange;
 
 /// Why a solution is not valid. Sheets and pieces count from 1.
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
@@ -128,7 +129,7 @@ fn check_guillotine(instance: &Instance, pieces: Vec<Placement>) -> Result<(), S
             continue;
         }
         let span = |p: &Placement| if stage % 2 == 1 { (p.y, p.height) } else { (p.x, p.width) };
-        part.sort_unstable_by_key(span);
+        part.arrange_by_key(span);
         let (mut groups, mut reach) = (Vec::<Vec<Placement>>::new(), 0);
         for piece in &part {
             let (start, side) = span(piece);

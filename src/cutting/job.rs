@@ -12,6 +12,7 @@ use super::{CutError, Instance, Placement, Plan, Problem, Sheet};
 use crate::offline::certificate::Supply;
 use crate::offline::incumbent::Incumbent;
 use crate::offline::stop::Stopped;
+use crate::sorting::Arrange;
 
 pub(super) const X: usize = 0;
 pub(super) const Y: usize = 1;
@@ -61,7 +62,7 @@ pub(super) fn extent(pieces: &[Placed], axis: usize) -> u64 {
 /// How many there are of each item, in rising order of item.
 pub(super) fn tally(items: impl Iterator<Item = usize>) -> Vec<(usize, u64)> {
     let mut items: Vec<_> = items.collect();
-    items.sort_unstable();
+    items.arrange();
     items.chunk_by(|a, b| a == b).map(|run| (run[0], run.len() as u64)).collect()
 }
 
@@ -129,7 +130,7 @@ impl<'a> Job<'a> {
             let mut shapes: SmallVec<_> = [size].into_iter().chain(turned).collect();
             shapes.retain(|shape| sheets.iter().any(|&sheet| fits(*shape, sheet)));
             shapes.retain(|_| piece.count != Some(0));
-            shapes.sort_by_key(|shape: &Size| shape[Y]);
+            shapes.arrange_by_key(|shape: &Size| shape[Y]);
             shapes
         });
         let supplies = instance.sheets.iter().map(|sheet| {
@@ -239,12 +240,12 @@ impl<'a> Job<'a> {
                     Placement { item, x, y, z, width: size[X] - kerf, height: size[Y] - kerf }
                 });
                 let mut pieces: Vec<_> = pieces.collect();
-                pieces.sort_unstable_by_key(|piece| (piece.z, piece.y, piece.x));
+                pieces.arrange_by_key(|piece| (piece.z, piece.y, piece.x));
                 sheets.push(Sheet { sheet_type: pattern.sheet, repeat: 0, width, height, pieces });
             }
             sheets[at].repeat += pattern.repeat;
         }
-        sheets.sort_by_key(|sheet| std::cmp::Reverse(sheet.repeat));
+        sheets.arrange_by_key(|sheet| std::cmp::Reverse(sheet.repeat));
         Plan { sheets }
     }
 }

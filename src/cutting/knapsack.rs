@@ -10,6 +10,7 @@ use super::programme::{Grid, Value};
 use super::search::Search;
 use super::{Algorithm, CutError, Options};
 use crate::offline::stop::Meter;
+use crate::sorting::Arrange;
 
 const TABLE_BYTES_MAX: usize = 1 << 30;
 /// How many times the programme runs with charges on the pieces that it uses too often.
@@ -134,10 +135,10 @@ pub(super) fn offer_catalogue(job: &Job, best: &Best, meter: &mut Meter) -> Resu
 /// Levels of the densest pieces first, and of the tallest first.
 fn offer_levels(job: &Job, best: &Best) -> Result<(), Halt> {
     let mut order: Vec<_> = job.all_shapes().filter(|shape| job.values[shape.0] > 0).collect();
-    order.sort_by_key(|shape| Reverse(shape.1[Y]));
+    order.arrange_by_key(|shape| Reverse(shape.1[Y]));
     let density = |item: usize| job.values[item] as f64 / job.area(item) as f64;
     let mut densest = order.clone();
-    densest.sort_by(|a, b| density(b.0).total_cmp(&density(a.0)));
+    densest.arrange_by(|a, b| density(b.0).total_cmp(&density(a.0)));
     for order in [order, densest] {
         let pieces = fill(job, Rule::FirstFit, &order, job.sheets[0], &mut job.demands.clone())?;
         job.offer_sheet(best, pieces);

@@ -11,6 +11,7 @@ use super::job::{Halt, Job, PLACED_MAX, Pattern, Placed, Size, X, Y, area, fits}
 use crate::model::{BinType, Demand, Instance, ItemGroup, Shape};
 use crate::offline::certificate::Supply;
 use crate::offline::{Options, Stop};
+use crate::sorting::Arrange;
 
 /// Pieces narrower than the sheet over this number make up the last harmonic class.
 const HARMONIC_CLASSES: u64 = 20;
@@ -52,7 +53,7 @@ pub(super) fn pack(
 ) -> Result<Option<Vec<Pattern>>, Halt> {
     let rate = |sheet: usize| supplies[sheet].cost as f64 / area(job.sheets[sheet]) as f64;
     let mut order: Vec<_> = (0..job.sheets.len()).collect();
-    order.sort_by(|&a, &b| rate(a).total_cmp(&rate(b)));
+    order.arrange_by(|&a, &b| rate(a).total_cmp(&rate(b)));
     let (mut left, mut patterns, mut listed) = (demands.to_vec(), Vec::new(), 0);
     for sheet in order {
         let size = job.sheets[sheet];
@@ -87,7 +88,7 @@ fn build_levels(job: &Job, rule: Rule, sheet: Size, demands: &[u64]) -> Vec<Leve
         Rule::Harmonic => (sheet[X] / size[X]).min(HARMONIC_CLASSES),
         _ => 0,
     };
-    list.sort_by_key(|&(_, size, _)| (class(size), Reverse(size[Y])));
+    list.arrange_by_key(|&(_, size, _)| (class(size), Reverse(size[Y])));
     let mut levels = Vec::new();
     while let Some(&(_, first, _)) = list.first() {
         let (mut room, mut taken) = ([sheet[X], first[Y]], Vec::new());
@@ -123,7 +124,7 @@ pub(super) fn stack(rule: Rule, lengths: &[(u64, u64)], capacity: u64) -> Bins {
     }
     let mut list: Vec<_> =
         lengths.iter().zip(0..).map(|(&(length, n), at)| (at, length, n)).collect();
-    list.sort_by_key(|entry| Reverse(entry.1));
+    list.arrange_by_key(|entry| Reverse(entry.1));
     let mut bins = Vec::new();
     while !list.is_empty() {
         let (mut room, mut taken) = (capacity, Vec::new());

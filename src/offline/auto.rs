@@ -16,6 +16,7 @@ use super::solve::offer;
 use super::stop::{Meter, Stopped};
 use super::{Options, Stop, bounds};
 use crate::model::{Pattern, Solution};
+use crate::sorting::Arrange;
 
 type Shared<'a> = Incumbent<'a, Solution>;
 
@@ -109,7 +110,7 @@ fn type_orders(problem: &Problem) -> Vec<Vec<usize>> {
     let (capacity, supplies) = (|bin: usize| problem.rooms[bin].free[0], &problem.supplies);
     let usable = |&bin: &usize| capacity(bin) >= largest && supplies[bin].limit != Some(0);
     let mut types: Vec<usize> = (0..supplies.len()).filter(usable).collect();
-    types.sort_by_key(|&bin| (supplies[bin].cost as f64 / capacity(bin) as f64).to_bits());
+    types.arrange_by_key(|&bin| (supplies[bin].cost as f64 / capacity(bin) as f64).to_bits());
     let led_by = |at: usize| [&types[at..=at], &types[..at], &types[at + 1..]].concat();
     (0..types.len().min(4)).map(led_by).collect()
 }

@@ -5,6 +5,7 @@ use super::problem::Problem;
 use super::stop::{Meter, Stopped};
 use super::{Algorithm, Guarantee, greedy};
 use crate::model::{BinType, Demand, Instance, InstanceBuilder, ItemGroup, Pattern, Shape};
+use crate::sorting::Arrange;
 
 const HARMONIC_TYPES: u64 = 12;
 
@@ -18,7 +19,7 @@ pub(super) fn heuristic(
     use Algorithm::*;
     let mut order: Vec<usize> = problem.groups().collect();
     if matches!(algorithm, NextFitDecreasing | FirstFitDecreasing | BestFitDecreasing) {
-        order.sort_by_key(|&group| std::cmp::Reverse(problem.size(group)));
+        order.arrange_by_key(|&group| std::cmp::Reverse(problem.size(group)));
     }
     match algorithm {
         FirstFit | FirstFitDecreasing => greedy::first_fit(problem, &order, &problem.counts, meter),
@@ -28,7 +29,7 @@ pub(super) fn heuristic(
             let capacity = problem.largest.free[0];
             let per_bin = |group| capacity.checked_div(problem.size(group)).unwrap_or(u64::MAX);
             let kind = |&group: &usize| per_bin(group).min(HARMONIC_TYPES);
-            order.sort_by_key(kind);
+            order.arrange_by_key(kind);
             let kinds = order.chunk_by(|a, b| kind(a) == kind(b));
             Ok(Some(kinds.flat_map(|groups| next_fit(problem, groups)).collect()))
         }

@@ -6,7 +6,6 @@ use super::hashing::Hashing;
 use super::index::{Room, RuledRoom, VectorRoom};
 use super::lanes::{Grant, LaneUse};
 use super::rule::Rule;
-use super::scanning::Scanning;
 use super::{BinKey, ClassKey, Need, Opening, Packing, Policy, RuleSettings, Stay};
 use crate::model::{Resources, Shape};
 
@@ -136,7 +135,8 @@ fn new_rule<R: Room>(packing: &Packing, settings: &RuleSettings) -> Box<dyn Rule
     match settings.policy {
         Policy::Adaptive => Box::new(Adaptive::<R>::new(packing, settings)),
         Policy::Hash => Box::new(Hashing::<R>::new(settings)),
-        _ if settings.scanning => Box::new(Scanning(*settings)),
+        #[cfg(test)]
+        _ if settings.scanning => Box::new(super::scanning::Scanning(*settings)),
         _ => Box::new(Fit::<R>::new(settings)),
     }
 }

@@ -4,7 +4,7 @@
 //! a `Chooser` holds the running rule, and a `Placer` changes a packing and keeps its chooser
 //! informed. Item ids and names stay in the pool.
 //!
-//! `fit` is the classical policies and `scanning` their slow twin; `hashing` is consistent hashing;
+//! `fit` is the classical policies and `scanning` their twin in tests; `hashing` is consistent hashing;
 //! `adaptive` is the default policy; `index` has the trees that they search.
 
 mod adaptive;
@@ -18,6 +18,7 @@ mod packing;
 mod placer;
 mod policy;
 mod rule;
+#[cfg(test)]
 mod scanning;
 mod simulator;
 #[cfg(test)]

@@ -15,7 +15,8 @@ pub(crate) struct RuleSettings {
     pub hash_load_factor: f64,
     /// The largest capacity, class slots and resources of any bin that the pool may use.
     pub largest: Shape,
-    /// Build the plain scanning version, which tests and benchmarks compare the indexes with.
+    /// Build the plain scanning version, which tests compare the indexes with.
+    #[cfg(test)]
     pub scanning: bool,
 }
 

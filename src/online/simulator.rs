@@ -34,6 +34,7 @@ impl Simulator {
             open_bins_max: 4,
             hash_load_factor: 1.25,
             largest: shape,
+            #[cfg(test)]
             scanning: false,
         };
         let (mut packing, mut chooser) = Default::default();
@@ -58,6 +59,7 @@ impl Simulator {
     }
 
     /// Builds the policy anew from the packing, as a restart does: indexed, or scanning.
+    #[cfg(test)]
     pub fn restart(&mut self, scanning: bool) {
         self.settings.scanning = scanning;
         let settings = self.settings;

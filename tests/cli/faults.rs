@@ -85,6 +85,8 @@ impl Load {
     async fn stream(&self, daemon: &Daemon, ledger: &Mutex<Ledger>) -> Result<(), Error> {
         let client = Client::builder(&daemon.address).retry_for(Duration::ZERO).window(200);
         let (mut sender, mut responses) = client.connect().await?.pack("").await?;
+        // What an earlier stream left open stays so.
+        let earlier = ledger.lock().unwrap().open.len();
         let send = async {
             for class in (0..17).cycle() {
                 let request = ledger.lock().unwrap().next_request(self.held_max);
@@ -100,7 +102,7 @@ impl Load {
         let receive = async {
             while let Some(response) = responses.receive().await? {
                 let mut ledger = ledger.lock().unwrap();
-                assert_eq!(ledger.open.pop_front().as_ref(), Some(&response.id));
+                assert_eq!(ledger.open.remove(earlier).as_ref(), Some(&response.id));
                 match response.outcome.unwrap() {
                     Outcome::Placed(placed) => ledger.held.push_back((response.id, placed.bin)),
                     Outcome::Refused(refused) if refused.limit == "store" => break,

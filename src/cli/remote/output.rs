@@ -16,15 +16,19 @@ pub(super) fn print(text: &str) -> Result<()> {
 
 /// A message on one line, with the field names of the proto files and every field present.
 pub(super) fn to_json<M: prost::Name>(message: &M) -> Result<String> {
+    encoded_to_json(&M::full_name(), &message.encode_to_vec())
+}
+
+fn encoded_to_json(name: &str, message: &[u8]) -> Result<String> {
     static TYPES: LazyLock<Option<DescriptorPool>> =
         LazyLock::new(|| DescriptorPool::decode(FILE_DESCRIPTOR_SET).ok());
     const OPTIONS: SerializeOptions = SerializeOptions::new()
         .use_proto_field_name(true)
         .stringify_64_bit_integers(false)
         .skip_default_fields(false);
-    let descriptor = TYPES.as_ref().and_then(|types| types.get_message_by_name(&M::full_name()));
-    let mut dynamic = DynamicMessage::new(descriptor.context("the message has no descriptor")?);
-    dynamic.transcode_from(message)?;
+    let descriptor = TYPES.as_ref().and_then(|types| types.get_message_by_name(name));
+    let dynamic =
+        DynamicMessage::decode(descriptor.context("the message has no descriptor")?, message)?;
     let mut json = serde_json::Serializer::new(Vec::new());
     dynamic.serialize_with_options(&mut json, &OPTIONS)?;
     Ok(String::from_utf8(json.into_inner())?)

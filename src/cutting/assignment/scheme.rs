@@ -11,6 +11,7 @@ use super::{Branching, programme};
 use crate::cutting::job::{Halt, TOP};
 use crate::offline::incumbent::Incumbent;
 use crate::offline::stop::Meter;
+use crate::sorting::Arrange;
 
 /// Above this many states, the rounded instance is solved by branch and bound, to within ε′.
 const STATES_MAX: u128 = 200_000;
@@ -87,7 +88,9 @@ fn guessing_order(
     best.prove(TOP - bound);
     let hint = hints.solution().unwrap_or_default();
     let mut order: Vec<_> = (0..gap.offers.len()).collect();
-    order.sort_by_key(|&at| Reverse((hint[gap.offers[at].item] == Some(at), gap.offers[at].value)));
+    order.arrange_by_key(|&at| {
+        Reverse((hint[gap.offers[at].item] == Some(at), gap.offers[at].value))
+    });
     Ok(order)
 }
 

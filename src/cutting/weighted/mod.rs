@@ -21,6 +21,7 @@ use super::search::Search;
 use super::{Algorithm, CutError, Options};
 use crate::offline::incumbent::Incumbent;
 use crate::offline::stop::{Meter, Stopped};
+use crate::sorting::Arrange;
 
 const FIRST_LAYOUTS: usize = 20;
 const COPIES_MAX: u64 = 50_000;
@@ -187,7 +188,7 @@ fn place(job: &Job, containers: &[Container], offers: &[Offer]) -> Result<Vec<Pl
         let items = offers.iter().filter(|offer| offer.bin == bin).map(|offer| offer.label);
         let sized = items.filter_map(|item| Some((item, charge(job, item, container)?.1)));
         let mut pieces: Vec<_> = sized.collect();
-        pieces.sort_by_key(|&(item, size)| (Reverse(size[Y]), item));
+        pieces.arrange_by_key(|&(item, size)| (Reverse(size[Y]), item));
         let inside = match container.kind {
             Kind::Area(_) => {
                 pieces.iter().for_each(|piece| left[piece.0] += 1);

@@ -14,6 +14,7 @@ use super::upgrade::Upgrade;
 use crate::daemon::base::config::Config;
 use crate::daemon::base::{DaemonError, Error, Kind};
 use crate::daemon::runtime::{Declared, Registry};
+use crate::sorting::Arrange;
 use crate::store::{Lease, MemberId};
 
 /// How many pools are taken or handed over at once.
@@ -117,7 +118,7 @@ impl Keeper {
         let next = if cluster.is_full() { steps::next_while_full } else { steps::next };
         let mut steps = next(&roster, &me);
         // Pools that cannot be read must not keep the others waiting.
-        steps.sort_by_key(|step| cluster.faults().contains_key(step.subject()));
+        steps.arrange_by_key(|step| cluster.faults().contains_key(step.subject()));
         for step in steps {
             let is_free = self.busy.values().all(|busy| busy.subject() != step.subject());
             if is_free && self.busy.len() < STEPS_MAX {

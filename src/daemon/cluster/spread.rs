@@ -4,6 +4,7 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 
+use crate::sorting::Arrange;
 use crate::store::{FORMAT_FIRST, MemberId, Roster};
 
 /// The members that the most others can reach, which are normally all. In the first format some
@@ -31,7 +32,7 @@ pub(super) fn least_loaded(roster: &Roster) -> Option<MemberId> {
 /// possible move.
 pub(super) fn assign(roster: &Roster) -> BTreeMap<&str, MemberId> {
     let mut ranked: Vec<_> = loads(roster).into_iter().collect();
-    ranked.sort_by_key(|&(_, load)| Reverse(load));
+    ranked.arrange_by_key(|&(_, load)| Reverse(load));
     let (pools, members) = (roster.pools.len(), ranked.len());
     let quota = |rank| pools / members + usize::from(rank < pools % members);
     let mut room: BTreeMap<_, _> =

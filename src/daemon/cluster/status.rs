@@ -7,6 +7,7 @@ use super::Cluster;
 use crate::daemon::base::Error;
 use crate::daemon::base::metrics::{set_counter, set_gauge};
 use crate::proto::{ClusterMember, GetClusterResponse};
+use crate::sorting::Arrange;
 
 #[derive(Default)]
 pub(super) struct Counts {
@@ -39,7 +40,7 @@ impl Cluster {
             ),
         });
         let mut members: Vec<_> = members.collect();
-        members.sort_by(|one, other| one.name.cmp(&other.name));
+        members.arrange_by(|one, other| one.name.cmp(&other.name));
         Ok(GetClusterResponse {
             members,
             unowned_pools: pools_where(&|owner| {

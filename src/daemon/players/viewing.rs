@@ -3,8 +3,8 @@
 use std::net::IpAddr;
 use std::time::{SystemTime, UNIX_EPOCH};
 
-use axum::http::Method;
 use axum::http::request::Parts;
+use axum::http::{Method, header};
 
 use super::answer::Answer;
 use super::bins::Failure;
@@ -63,6 +63,12 @@ impl Viewing<'_> {
             link::check(credentials.link_keys(), target, query, *now).map_err(Answer::Forbidden)?;
         let expires = now + u64::from(players.settings.session_seconds_max);
         let session = Session::start(expires, rules).ok_or(Answer::Unavailable)?;
+        // A seek is no new viewer. The bin that would take one has the title, if any bin has.
+        if self.is_seek()
+            && let Some(bin_url) = self.likely_bin(&session).await?
+        {
+            return Ok(Answer::Redirected(bin_url + &target.resource));
+        }
         let bin_url = self.admit(&session).await?;
         players.report.started.increment(1);
         if target.playlist_type().is_none() {
@@ -71,6 +77,13 @@ impl Viewing<'_> {
         }
         let token = session.token(credentials.session_keys(), target);
         Ok(Answer::Started(format!("/~{token}/{}{}", target.pool, target.resource)))
+    }
+
+    /// Whether this asks for a later part of a single file.
+    fn is_seek(&self) -> bool {
+        let range = self.request.headers.get(header::RANGE);
+        self.target.playlist_type().is_none()
+            && range.is_some_and(|range| !range.as_bytes().starts_with(b"bytes=0-"))
     }
 
     async fn go_on(&self, token: &str) -> Step<Answer> {
@@ -125,13 +138,7 @@ impl Viewing<'_> {
     /// since even a brief placement of a title that does not exist could push out a warm copy.
     async fn admit(&self, session: &Session) -> Step<String> {
         let Self { players, credentials, target, .. } = self;
-        let address = viewer_address(self.peer, &self.request.headers, &players.trusted_proxies);
-        players.limiter().admit(address, players.began.elapsed()).map_err(Answer::Limited)?;
-        let likely = match self.route(session, RouteMode::Preview).await {
-            Ok(url) => self.ask(&url).await.map(|_| Some(url))?,
-            Err(Answer::Full) => None,
-            Err(refusal) => return Err(refusal),
-        };
+        let likely = self.likely_bin(session).await?;
         let url = self.route(session, RouteMode::Unspecified).await?;
         if likely.as_ref() != Some(&url)
             && let Err(refusal) = self.ask(&url).await
@@ -142,6 +149,18 @@ impl Viewing<'_> {
             return Err(refusal);
         }
         Ok(url)
+    }
+
+    /// The bin that would take the session, if any would. It has the file.
+    async fn likely_bin(&self, session: &Session) -> Step<Option<String>> {
+        let players = self.players;
+        let address = viewer_address(self.peer, &self.request.headers, &players.trusted_proxies);
+        players.limiter().admit(address, players.began.elapsed()).map_err(Answer::Limited)?;
+        match self.route(session, RouteMode::Preview).await {
+            Ok(url) => self.ask(&url).await.map(|_| Some(url)),
+            Err(Answer::Full) => Ok(None),
+            Err(refusal) => Err(refusal),
+        }
     }
 
     async fn ask(&self, bin_url: &str) -> Step<Playlist> {

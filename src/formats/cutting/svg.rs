@@ -7,6 +7,7 @@ use super::CutFile;
 use crate::cutting::{Outcome, Placement, Problem, Sheet};
 use crate::formats::Decimal;
 use crate::formats::svg::{Svg, colour, fits};
+use crate::sorting::Arrange;
 
 /// A larger picture would be of no use to a reader, and slow to open.
 const PANELS_MAX: usize = 500;
@@ -177,7 +178,7 @@ impl Panel<'_> {
         while let Some((mut pieces, spans, stage)) = parts.pop() {
             let axis = (stage + 1) % 2;
             let span = |p: &Placement| [[p.x, p.x + p.width], [p.y, p.y + p.height]][axis];
-            pieces.sort_unstable_by_key(span);
+            pieces.arrange_by_key(span);
             let (mut first, mut reach, mut free_from) = (0, 0, spans[axis][0]);
             for at in 0..pieces.len() {
                 reach = span(&pieces[at])[1].max(reach);

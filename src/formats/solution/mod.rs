@@ -15,6 +15,7 @@ pub use write::write_solution;
 use super::{Decimal, NamedInstance, Scale};
 use crate::model::{Instance, Pattern};
 use crate::offline::{Guarantee, Outcome};
+use crate::sorting::Arrange;
 
 /// The items of one class in a bin: an index into the groups, and a count.
 pub(crate) type ClassItems = (Option<usize>, Vec<(usize, u64)>);
@@ -27,7 +28,7 @@ pub(crate) fn by_class(instance: &Instance, bin: &Pattern) -> Vec<ClassItems> {
         if bin.shelves.is_empty() { std::slice::from_ref(&bin.items) } else { &bin.shelves };
     let mut contents = Vec::new();
     for mut items in parts.iter().cloned() {
-        items.sort_by_key(|item| (class(item), std::cmp::Reverse(group(item).demand.size)));
+        items.arrange_by_key(|item| (class(item), std::cmp::Reverse(group(item).demand.size)));
         let runs = items.chunk_by(|a, b| class(a) == class(b));
         contents.extend(runs.map(|run| (class(&run[0]), run.to_vec())));
     }

@@ -2,6 +2,7 @@
 
 use crate::offline::certificate::round_up;
 use crate::offline::problem::Problem;
+use crate::sorting::Arrange;
 
 /// The largest of the bounds by load in each dimension and by class slots. Each class counts with
 /// the least number of copies that can hold it, and each copy with its class's demand.
@@ -20,7 +21,7 @@ pub(super) fn cover(problem: &Problem, mut need: u128, offer: impl Fn(usize) -> 
     let types = problem.supplies.iter().enumerate();
     let types = types.map(|(index, bin)| (u128::from(bin.cost), u128::from(offer(index)), bin));
     let mut types: Vec<_> = types.filter(|&(_, offer, _)| offer > 0).collect();
-    types.sort_by(|a, b| (a.0 * b.1).cmp(&(b.0 * a.1)));
+    types.arrange_by(|a, b| (a.0 * b.1).cmp(&(b.0 * a.1)));
     let mut total = 0u128;
     for (cost, offer, bin) in types {
         let bought = bin.limit.map_or(need, |limit| need.min(offer * u128::from(limit)));

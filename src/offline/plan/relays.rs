@@ -5,11 +5,12 @@ use foldhash::HashMap;
 
 use super::schedule::Transfer;
 use super::working::{Piece, WorkingLayout};
+use crate::sorting::Arrange;
 
 pub(super) fn remove_relays(working: &mut WorkingLayout) {
     let problem = working.problem;
     let mut transfers = working.transfers();
-    transfers.sort_by_key(|(piece, _)| problem.kind(piece.lot));
+    transfers.arrange_by_key(|(piece, _)| problem.kind(piece.lot));
     for alike in transfers.chunk_by(|a, b| problem.kind(a.0.lot) == problem.kind(b.0.lot)) {
         if alike.len() > 1 {
             shorten(working, alike.to_vec());

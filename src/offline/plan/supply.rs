@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use super::NO_RULE;
 use super::problem::{NO_CLASS, PlanProblem};
 use super::working::WorkingLayout;
+use crate::sorting::Arrange;
 
 /// What the bins offer beyond what any packing needs.
 #[derive(Clone)]
@@ -117,7 +118,7 @@ impl Reserve {
         all.retain(|reserve| reserve.count > 0);
         let price =
             |reserve: &Self| reserve.cost(problem) as f64 / problem.limits(reserve.site)[0] as f64;
-        all.sort_by(|one, other| price(one).total_cmp(&price(other)));
+        all.arrange_by(|one, other| price(one).total_cmp(&price(other)));
         all
     }
 

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::schedule::Transfer;
 use super::working::{Piece, WorkingLayout};
+use crate::sorting::Arrange;
 
 /// Freeing a bin of mean cost is worth moving this many times the items of a mean bin, or this many
 /// items.
@@ -47,7 +48,7 @@ pub(super) fn drop_idle_parts(working: &mut WorkingLayout, start: &WorkingLayout
     for part in parts(working) {
         let ends = part.iter().flat_map(|&(piece, to)| [problem.lot(piece.lot).home, to]);
         let mut bins: Vec<u32> = ends.collect();
-        bins.sort_unstable();
+        bins.arrange();
         bins.dedup();
         let opened = bins.iter().filter(|&&bin| !problem.is_home(bin));
         let price: u128 = opened.map(|&bin| u128::from(working.cost(bin))).sum();

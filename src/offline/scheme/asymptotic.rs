@@ -13,6 +13,7 @@ use crate::offline::problem::Problem;
 use crate::offline::shelf::Rack;
 use crate::offline::stop::Meter;
 use crate::offline::{Algorithm, SolveError, Stop, bounds, greedy};
+use crate::sorting::Arrange;
 
 /// First Fit Decreasing into new bins of one type.
 fn first_fit(instance: &Instance, bin_type: usize, counts: &[u64]) -> Vec<Pattern> {
@@ -40,7 +41,7 @@ fn top_up(
     if groups.is_empty() {
         return;
     }
-    groups.sort_by_key(|&group| std::cmp::Reverse(rounded.sizes[group]));
+    groups.arrange_by_key(|&group| std::cmp::Reverse(rounded.sizes[group]));
     let queue = groups.into_iter().map(|group| (group, std::mem::take(&mut left[group]))).collect();
     let mut dealer = Dealer::new(&rounded.sizes, [queue]);
     for bin in bins.extract_if(.., |bin| admits(bin)).collect::<Vec<_>>() {

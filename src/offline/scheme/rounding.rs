@@ -9,6 +9,7 @@ use crate::offline::guarantee::Fraction;
 use crate::offline::problem::Problem;
 use crate::offline::shelf::Rack;
 use crate::offline::stock::{with_rows, without_items};
+use crate::sorting::Arrange;
 
 type Items = Vec<(usize, u64)>;
 
@@ -64,7 +65,7 @@ impl Rounded {
         let mut rounded =
             Self { instance: Instance::default(), sizes, rows: Vec::new(), left_over: Vec::new() };
         for (class, mut groups) in classes(instance) {
-            groups.sort_by_key(|&group| Reverse(rounded.sizes[group]));
+            groups.arrange_by_key(|&group| Reverse(rounded.sizes[group]));
             let mut items: Items =
                 groups.into_iter().map(|g| (g, instance.groups()[g].count)).collect();
             let weightless =

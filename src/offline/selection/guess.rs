@@ -11,6 +11,7 @@ use std::collections::BTreeMap;
 
 use crate::offline::run::Run;
 use crate::offline::stop::{Meter, Stopped};
+use crate::sorting::Arrange;
 
 /// The search keeps a frame for each item.
 const ITEMS_MAX: u64 = 100_000;
@@ -28,7 +29,7 @@ impl Relaxation {
     pub(in crate::offline) fn new(items: impl Iterator<Item = (u64, u64, u64)>) -> Self {
         let mut items: Vec<_> = items.filter(|item| item.1 > 0).collect();
         let cross = |a: &(u64, u64, u64), b: &(u64, u64, u64)| u128::from(a.0) * u128::from(b.1);
-        items.sort_unstable_by(|a, b| cross(a, b).cmp(&cross(b, a)));
+        items.arrange_by(|a, b| cross(a, b).cmp(&cross(b, a)));
         let (mut steps, mut load, mut worth) = (Vec::new(), 0, 0);
         for (size, value, count) in items.into_iter().chain([(1, 0, 0)]) {
             steps.push((size, value, load, worth));
@@ -98,7 +99,7 @@ impl Guesses {
         }
         let all = run.instance.groups();
         let mut order: Vec<_> = groups.into_iter().zip(0..).collect();
-        order.sort_by_key(|&(_, group): &(_, usize)| all[group].worth());
+        order.arrange_by_key(|&(_, group): &(_, usize)| all[group].worth());
         let (mut sets, mut level) = (BTreeMap::<_, Vec<Item>>::new(), 0);
         for ((kind, count), group) in order.into_iter().filter(|group| group.0.1 > 0) {
             let (size, value) = (all[group].demand.size, all[group].worth());
@@ -107,8 +108,8 @@ impl Guesses {
             sets.entry((level, kind)).or_default().extend(items);
         }
         let mut sets: Vec<Vec<Item>> = sets.into_values().collect();
-        sets.iter_mut().for_each(|set| set.sort_by_key(|item| item.size));
-        sets.sort_by_key(|set| {
+        sets.iter_mut().for_each(|set| set.arrange_by_key(|item| item.size));
+        sets.arrange_by_key(|set| {
             Reverse((set[0].rounded as f64 / (set[0].size as f64 + 1e-9)).to_bits())
         });
         let mut items = Vec::new();

@@ -13,6 +13,7 @@ use crate::model::Pattern;
 use crate::offline::knapsack::Effort;
 use crate::offline::run::Run;
 use crate::offline::stop::{Meter, Stopped};
+use crate::sorting::Arrange;
 
 const EFFORT: Effort = Effort::of_steps(150_000);
 /// A move may lose about this share of the value of the bins that it changes.
@@ -56,7 +57,7 @@ impl<'a> Refiller<'a> {
     pub(super) fn construct(&mut self, run: &Run, prices: &Prices, share: f64, meter: &mut Meter) {
         let mut types = self.stock.types();
         types.shuffle(&mut self.rng);
-        types.sort_by_key(|&bin_type| self.stock.problem.rooms[bin_type].slots);
+        types.arrange_by_key(|&bin_type| self.stock.problem.rooms[bin_type].slots);
         let (bins, _) = self.stock.in_sequence(&prices.profits(share), &types, EFFORT, meter);
         self.adopt(run, bins);
     }

@@ -11,6 +11,7 @@ use crate::offline::problem::Problem;
 use crate::offline::run::Run;
 use crate::offline::stock::{with_rows, without_items};
 use crate::offline::stop::Meter;
+use crate::sorting::Arrange;
 
 /// The classes that a group's items have in some bin type.
 fn forms_of(instance: &Instance, group: usize) -> BTreeSet<Option<usize>> {
@@ -215,7 +216,7 @@ impl<'a> Stock<'a> {
     pub(super) fn smallest_first(&self) -> Vec<(usize, u64)> {
         let problem = &self.problem;
         let mut order: Vec<usize> = problem.groups().filter(|&form| self.allows(form, 0)).collect();
-        order.sort_by_key(|&form| problem.size(form));
+        order.arrange_by_key(|&form| problem.size(form));
         let (mut room, mut left) = (problem.rooms[0], self.counts.clone());
         let (mut present, mut items) = (vec![false; problem.members.len()], Vec::new());
         for form in order {

@@ -4,6 +4,7 @@ use super::stock::Stock;
 use crate::model::Pattern;
 use crate::offline::Guarantee;
 use crate::offline::stop::Meter;
+use crate::sorting::Arrange;
 
 pub(super) const NEEDS: &str = "items of one size and one value, each with one class, and no \
                                 resources or class demands; use auto or sequential";
@@ -33,11 +34,11 @@ pub(super) fn guarantee(stock: &Stock) -> Option<Guarantee> {
 pub(super) fn moving_window(stock: &Stock, meter: &mut Meter) -> Vec<Pattern> {
     let problem = &stock.problem;
     let mut sets: Vec<(u64, usize)> = stock.counts.iter().copied().zip(0..).collect();
-    sets.sort_unstable();
+    sets.arrange();
     let mut types = stock.types();
     let cross =
         |a: usize, b: usize| u128::from(problem.rooms[a].free[0]) * problem.rooms[b].slots as u128;
-    types.sort_by(|&a, &b| cross(a, b).cmp(&cross(b, a)));
+    types.arrange_by(|&a, &b| cross(a, b).cmp(&cross(b, a)));
     let mut bins = Vec::new();
     for bin_type in types {
         let (room, mut bins_left) = (&problem.rooms[bin_type], stock.limits[bin_type]);

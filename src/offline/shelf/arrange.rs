@@ -6,6 +6,7 @@ use super::Rack;
 use crate::model::Pattern;
 use crate::offline::Algorithm;
 use crate::offline::stop::Meter;
+use crate::sorting::Arrange;
 
 /// Evening out works item by item, and looks at pairs of them.
 const ITEMS_MAX: u64 = 2000;
@@ -44,7 +45,7 @@ impl Rack<'_> {
     ) -> Option<Vec<Pattern>> {
         let copies = |&(group, count): &(usize, u64)| (0..count).map(move |_| group);
         let mut order: Vec<usize> = items.iter().flat_map(copies).collect();
-        order.sort_by_key(|&group| Reverse(self.sizes[group]));
+        order.arrange_by_key(|&group| Reverse(self.sizes[group]));
         let (mut shelves, mut loads) = (vec![Vec::new(); count], vec![0_i128; count]);
         let size = |group: Option<&usize>| group.map_or(0, |&group| i128::from(self.sizes[group]));
         for group in order {

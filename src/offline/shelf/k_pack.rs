@@ -7,6 +7,7 @@ use std::ops::Range;
 use super::{Rack, Shelf};
 use crate::model::Pattern;
 use crate::offline::stop::Meter;
+use crate::sorting::Arrange;
 
 /// A count for each kind of item, in fields of bits. Adding two adds the counts.
 pub(super) type Counts = u128;
@@ -76,7 +77,7 @@ impl Kinds {
 
     /// All sums of parts within a capacity, in order of the fewest parts that make each.
     fn sums(&self, mut parts: Vec<Sum>, capacity: u64, meter: &mut Meter) -> Option<Vec<Sum>> {
-        parts.sort_by_key(|part| part.width);
+        parts.arrange_by_key(|part| part.width);
         let mut sums = vec![Sum::default()];
         let mut known: HashSet<Counts, foldhash::fast::FixedState> = HashSet::default();
         let mut before = 0;

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::weights::{Knob, Weights};
 use crate::online::ClassKey;
 use crate::online::index::grown;
+use crate::sorting::Arrange;
 
 /// Between this many and twice as many classes are remembered after their last item has left.
 const REMEMBERED: usize = 8192;
@@ -162,7 +163,7 @@ impl Habits {
         let known = all.filter(|habit| habit.stays.count > 0.0);
         let latest: HashMap<_, _> = known.map(|habit| (habit.hash, habit.stays)).collect();
         let mut classes: Vec<_> = latest.into_iter().collect();
-        classes.sort_unstable_by_key(|&(hash, stays)| (!stays.count.to_bits(), hash));
+        classes.arrange_by_key(|&(hash, stays)| (!stays.count.to_bits(), hash));
         classes.truncate(REMEMBERED);
         StoredStays { common: self.common.stays, classes }
     }

@@ -76,9 +76,18 @@ pub(super) struct Scoring<R> {
 }
 
 impl<R: Room> Scoring<R> {
-    pub fn new(settings: &RuleSettings) -> Self {
+    pub fn new(#[cfg_attr(not(test), expect(unused_variables))] settings: &RuleSettings) -> Self {
         let (roster, bins, copies, needed) = Default::default();
-        Self { roster, shortlist: Shortlist::new(settings.scanning), bins, copies, needed }
+        Self {
+            roster,
+            shortlist: Shortlist::new(
+                #[cfg(test)]
+                settings.scanning,
+            ),
+            bins,
+            copies,
+            needed,
+        }
     }
 
     /// The bin of the lowest score, or `None` if the item fits none or a new bin scores lower.

@@ -68,11 +68,12 @@ pub(super) struct Shortlist<R> {
     /// No item has asked for more, so room beyond it is not listed.
     size_max: u64,
     /// Whether to ignore the indexes and go through all bins, which must give the same lists.
+    #[cfg(test)]
     scanning: bool,
 }
 
 /// The first places by rank, found the slow way.
-#[cold]
+#[cfg(test)]
 fn by_scan<Place: Ord + Copy>(
     packing: &Packing,
     need: Need,
@@ -85,9 +86,17 @@ fn by_scan<Place: Ord + Copy>(
 }
 
 impl<R: Room> Shortlist<R> {
-    pub fn new(scanning: bool) -> Self {
+    pub fn new(#[cfg(test)] scanning: bool) -> Self {
         let (listings, copy_ranks, bins, copies) = Default::default();
-        Self { listings, copy_ranks, bins, copies, size_max: 0, scanning }
+        Self {
+            listings,
+            copy_ranks,
+            bins,
+            copies,
+            size_max: 0,
+            #[cfg(test)]
+            scanning,
+        }
     }
 
     /// Gives a bin its ranks, or with none takes it out.
@@ -152,6 +161,7 @@ impl<R: Room> Shortlist<R> {
             let listing = self.listings.get(bin.0 as usize)?.as_ref()?;
             Some(listing.entry(listing.ranks.copies + self.copy_ranks[copy.0 as usize]))
         };
+        #[cfg(test)]
         if self.scanning {
             return by_scan(packing, need, |bin| {
                 let copy = packing.find_copy(bin, need.class)?;
@@ -180,6 +190,7 @@ impl<R: Room> Shortlist<R> {
         let entry = |bin: BinKey| self.listings[bin.0 as usize].as_ref()?.in_order(order);
         // One that has the class may fit the item without having the room that is asked for here.
         let lacks_class = |bin| demand.is_none() || packing.find_copy(bin, need.class).is_none();
+        #[cfg(test)]
         if self.scanning {
             let is_wanted = |bin, rank: &Rank| rank.score >= query.score_min && lacks_class(bin);
             let rank = |bin| Some(entry(bin)?.rank).filter(|rank| is_wanted(bin, rank));

@@ -9,6 +9,7 @@ use crate::pool::decide::terms::Terms;
 use crate::pool::decide::warm::loads;
 use crate::pool::state::State;
 use crate::pool::types::{Plan, PlanKind, PlannedCopy};
+use crate::sorting::Arrange;
 
 /// A class is about to outgrow its bins when their room is less than this share of its load.
 const ROOM_MIN: f64 = 0.25;
@@ -25,7 +26,7 @@ pub fn plan(state: &State, copies_max: u64) -> Result<Plan, String> {
     let mut tight: Vec<_> =
         classes.filter_map(|(class, _)| Some((room(state, class)?, class))).collect();
     tight.retain(|&(room, _)| room < ROOM_MIN);
-    tight.sort_by(|one, other| one.0.total_cmp(&other.0));
+    tight.arrange_by(|one, other| one.0.total_cmp(&other.0));
     let mut taken = HashSet::default();
     let copies = tight.iter().take(CLASSES_MAX).filter_map(|&(_, class)| {
         let bin = Terms::of_copy(state, class).ask(|need| loads::roomy_host(state, need));

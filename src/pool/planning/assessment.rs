@@ -9,6 +9,7 @@ use crate::online::{BinKey, ClassKey};
 use crate::pool::state::Reader;
 use crate::pool::types::BestKnown;
 use crate::pool::types::stats::ratio;
+use crate::sorting::Arrange;
 
 /// What the solver found out about a pool, for [`Pool::offer_assessment`](crate::pool::Pool::offer_assessment).
 pub struct Assessment {
@@ -79,7 +80,7 @@ fn instance(pool: Reader, supply: &[BinType]) -> Option<(Instance, Vec<u64>)> {
         *counts.entry((class, item.size, item.extras().resources.as_deref())).or_insert(0) += 1;
     }
     let mut counts: Vec<_> = counts.into_iter().collect();
-    counts.sort_unstable();
+    counts.arrange();
 
     let mut builder = Instance::builder();
     builder.resources(pool.config().resources.clone());

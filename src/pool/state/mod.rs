@@ -151,6 +151,7 @@ impl State {
             hash_load_factor: self.config.hash_load_factor,
             open_bins_max: self.config.open_bins_max,
             largest: self.totals.supply().largest,
+            #[cfg(test)]
             scanning: false,
         };
         let classes = self.classes.iter().map(|(key, class)| (key, stable_hash(&class.name)));

@@ -2,6 +2,7 @@
 
 use crate::model::{BinType, Resources, Shape};
 use crate::pool::types::RESOURCES_MAX;
+use crate::sorting::Arrange;
 
 /// The load, the class slots, then each resource.
 pub(super) const DIMENSIONS: usize = 2 + RESOURCES_MAX;
@@ -86,7 +87,7 @@ impl Cover {
             .map(|((offer, cost), limit)| (u128::from(offer), u128::from(cost), limit))
             .filter(|&(offer, ..)| offer > 0)
             .collect();
-        kinds.sort_by(|one, other| (one.1 * other.0).cmp(&(other.1 * one.0)));
+        kinds.arrange_by(|one, other| (one.1 * other.0).cmp(&(other.1 * one.0)));
         let (mut offer_before, mut cost_before) = (0_u128, 0_u128);
         let mut tiers = Vec::new();
         for (offer, cost, limit) in kinds {

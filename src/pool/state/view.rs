@@ -14,6 +14,7 @@ use crate::pool::types::format::Features;
 use crate::pool::types::{
     BinInfo, ClassInfo, CopyInfo, Format, Item, ItemFilter, ItemInfo, Name, PoolConfig,
 };
+use crate::sorting::Arrange;
 
 /// A pool as it was at one revision, which another thread can take its time over.
 ///
@@ -217,7 +218,7 @@ impl<'a> Reader<'a> {
             .filter(|&class| class != ClassKey::NONE)
             .map(|class| self.copy(key, class))
             .collect();
-        copies.sort_unstable_by(|one, other| one.class.cmp(&other.class));
+        copies.arrange_by(|one, other| one.class.cmp(&other.class));
         let idle = self.copies.idle(key).iter().map(|&class| self.packing().class_demand(class));
         let add = |sum: Demand, one: &Demand| Demand {
             size: sum.size.saturating_add(one.size),
@@ -248,7 +249,7 @@ impl<'a> Reader<'a> {
         let present = self.packing().class(key).hosts();
         let bins = present.chain(self.copies.idle_in(key).iter().copied());
         let mut copies: Vec<_> = bins.map(|bin| self.copy(bin, key)).collect();
-        copies.sort_unstable_by(|one, other| one.bin.cmp(&other.bin));
+        copies.arrange_by(|one, other| one.bin.cmp(&other.bin));
         let holds = self.holds(key);
         ClassInfo {
             name: record.name.clone(),

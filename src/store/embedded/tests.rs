@@ -344,8 +344,15 @@ async fn a_filling_disk_warns_in_time_for_a_snapshot_and_fails_no_write() {
     }
     shortage.wait_for(Option::is_none).await.unwrap();
 
-    volume.fill();
-    shortage.wait_for(Option::is_some).await.unwrap();
+    // The store may give space back meanwhile.
+    for attempt in 0.. {
+        volume.fill();
+        if shortage.borrow().is_some() {
+            break;
+        }
+        assert!(attempt < 200, "a full disk goes unnoticed");
+        tokio::time::sleep(std::time::Duration::from_millis(100)).await;
+    }
     journal.append(batch(revision + 2, 1, 500_000)).await.unwrap();
     volume.fill();
     journal.delete().await.unwrap();

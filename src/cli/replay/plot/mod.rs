@@ -12,6 +12,7 @@ use crate::cli::solve::save;
 use crate::formats::svg::Svg;
 use crate::pool::Objective;
 use crate::replay::Replay;
+use crate::sorting::Arrange;
 use samples::{Point, Samples};
 
 const WIDTH: f64 = 1060.0;
@@ -212,7 +213,7 @@ fn draw_labels(svg: &mut Svg, axes: &Axes, lines: &[Line]) {
         .iter()
         .filter_map(|line| Some((line.values.last()?, line.label.as_ref()?, line.color)));
     let mut ends: Vec<_> = ends.collect();
-    ends.sort_by_key(|&(bins, ..)| std::cmp::Reverse(bins));
+    ends.arrange_by_key(|&(bins, ..)| std::cmp::Reverse(bins));
     let mut y = 0.0_f64;
     for (index, &(&bins, label, color)) in ends.iter().enumerate() {
         let (end, below) = (axes.y(bins), (ends.len() - 1 - index) as f64);

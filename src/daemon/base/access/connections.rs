@@ -10,6 +10,7 @@ use std::time::Duration;
 use tokio_util::sync::CancellationToken;
 
 use crate::daemon::base::config::Limits;
+use crate::sorting::Arrange;
 
 /// One search for idle connections closes this share of them, so that a flood costs little each.
 const EVICTED_SHARE: usize = 64;
@@ -92,7 +93,7 @@ impl Connections {
         let idle = open.values().filter(|connection| connection.calls.load(Relaxed) == 0);
         let mut idle: Vec<_> =
             idle.map(|idle| (idle.last_use.load(Relaxed), idle.arrival)).collect();
-        idle.sort_unstable();
+        idle.arrange();
         for (_, arrival) in &idle[..idle.len().div_ceil(EVICTED_SHARE)] {
             open.remove(arrival).inspect(|connection| connection.evicted.cancel());
         }
