@@ -100,14 +100,14 @@ fn zipf(random: &mut ChaCha8Rng, bins: f64, items_per_bin: u64, slots: u32) -> (
 fn viewers(random: &mut ChaCha8Rng, drifting: bool) -> Trial {
     let (items_per_bin, slots) =
         (random.random_range(70..170), pick(random, &[6, 8, 8, 12, 16, 25]));
-    let bins = 40.0 * about(random, 1.3);
+    let bins = 75.0 * about(random, 1.6);
     let (shape, mut workload) = zipf(random, bins, items_per_bin, slots);
     workload.exponent = random.random_range(0.75..1.1);
     workload.titles =
         (bins * f64::from(slots) * (0.8 + f64::from(slots) / 35.0) * about(random, 1.25)) as u32;
     workload.drifting = drifting;
     if drifting {
-        workload.arrivals = workload.live_items.map(|live| 12 * live);
+        workload.arrivals = workload.live_items.map(|live| 14 * live);
     }
     Trial::zipf(shape, &workload)
 }
@@ -121,9 +121,10 @@ fn roomy(random: &mut ChaCha8Rng) -> Trial {
 
 /// Titles of different sizes on disks.
 fn storage(random: &mut ChaCha8Rng) -> Trial {
-    let (mut shape, mut workload) = zipf(random, 40.0, 120, u32::MAX);
+    let bins = 70.0 * about(random, 1.6);
+    let (mut shape, mut workload) = zipf(random, bins, 120, u32::MAX);
     shape.resources[0] = 120;
-    workload.titles = (400.0 * about(random, 1.25)) as u32;
+    workload.titles = (10.0 * bins * about(random, 1.25)) as u32;
     let mut trial = Trial::zipf(shape, &workload);
     trial.storage = (0..workload.titles).map(|_| pick(random, &[1, 3, 5, 10, 20, 33])).collect();
     trial

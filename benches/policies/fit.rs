@@ -79,11 +79,11 @@ fn cells(table: &mut WeightTable) -> &mut [f32] {
 impl Bench {
     /// Plays each case both ways. The direction that was better is added to the slope of each kind
     /// of traffic, as far as the case was of that kind.
-    fn play(&mut self, table: &WeightTable, slope: &mut WeightTable, random: &mut ChaCha8Rng) {
+    fn play(&mut self, table: &WeightTable, kinds: Mix, slope: &mut WeightTable, random: &mut ChaCha8Rng) {
         for case in &self.cases {
-            let nudges = WeightTable(table.0.map(|row| {
+            let nudges = WeightTable(table.0.map(|_| {
                 let way = if random.random() { 1.0 } else { -1.0 };
-                row.map(|_| way)
+                kinds.map(|is_free| is_free * way)
             }));
             let [(with, mix), (against, _)] =
                 [1.0, -1.0].map(|way| case.cost(&moved(table, &nudges, way)));
@@ -110,17 +110,19 @@ pub struct Fit {
     benches: Vec<Bench>,
     random: ChaCha8Rng,
     rounds: usize,
+    /// 1 for each kind of traffic whose weights may change, and else 0.
+    kinds: Mix,
 }
 
 impl Fit {
-    pub fn new(table: WeightTable, seed: u64, families: &[Family]) -> Self {
+    pub fn new(table: WeightTable, seed: u64, families: &[Family], kinds: Mix) -> Self {
         let mut random = ChaCha8Rng::seed_from_u64(seed);
         let bench = |&family: &Family| {
             let cases = (0..family.1).map(|_| Case::draw(&family, &mut random)).collect();
             Bench { family, cases, spread: 0.02, cost: 0.0, played: 0.0 }
         };
         let benches = families.iter().map(bench).collect();
-        Self { mean: table.clone(), table, momentum: zeros(), benches, random, rounds: 0 }
+        Self { mean: table.clone(), table, momentum: zeros(), benches, random, rounds: 0, kinds }
     }
 
     /// Plays every family once. `done` is the share of the fit that is over, as which steps shrink.
@@ -133,7 +135,7 @@ impl Fit {
                     *case = Case::draw(&bench.family, &mut self.random);
                 }
             }
-            bench.play(&self.table, &mut slope, &mut self.random);
+            bench.play(&self.table, self.kinds, &mut slope, &mut self.random);
         }
         for (momentum, slope) in cells(&mut self.momentum).iter_mut().zip(cells(&mut slope)) {
             *momentum += 0.5 * (*slope / 6.0 - *momentum);
@@ -145,7 +147,7 @@ impl Fit {
         }
     }
 
-    pub fn table(&self) -> &WeightTable {
+    pub fn result(&self) -> &WeightTable {
         &self.mean
     }
 

@@ -5,9 +5,10 @@
 //! Without folders it runs generated video-on-demand traffic, then a seeded sample of other bin
 //! shapes and workloads. A folder holds files of the form: count, capacity, sizes.
 //!
-//!     cargo bench --no-default-features --bench policies -- fit [ROUNDS [SEED [FAMILY]...]]
+//!     cargo bench --no-default-features --bench policies -- fit [ROUNDS [SEED [NAME]...]]
 //!
 //! This goes on fitting the policy's weights from where they are, and rewrites their source file.
+//! Names pick the families of trials to play, and the kinds of traffic whose weights may change.
 
 mod families;
 mod fit;
@@ -138,19 +139,23 @@ fn fit(arguments: &[String]) -> Result<(), Box<dyn Error>> {
     let number = |place: usize, usual| arguments.get(place).map_or(Ok(usual), |text| text.parse());
     let (rounds, seed, names) =
         (number(0, 400)?, number(1, 1000)?, arguments.get(2..).unwrap_or(&[]));
-    let is_chosen =
-        |family: &families::Family| names.is_empty() || names.contains(&family.0.into());
-    let families = Vec::from_iter(families::FAMILIES.iter().copied().filter(is_chosen));
+    let is_named = |name: &str| names.iter().any(|given| given == name);
+    let mut families = Vec::from_iter(families::FAMILIES.iter().copied().filter(|it| is_named(it.0)));
+    if families.is_empty() {
+        families = families::FAMILIES.into();
+    }
+    let picks_kinds = WeightTable::COLUMNS.into_iter().any(is_named);
+    let kinds = WeightTable::COLUMNS.map(|kind| f32::from(!picks_kinds || is_named(kind)));
     let table =
         fit::parse(&std::fs::read_to_string(FITTED_PATH)?).ok_or("the weights are unreadable")?;
-    let mut fit = fit::Fit::new(table, seed, &families);
+    let mut fit = fit::Fit::new(table, seed, &families, kinds);
     for round in 1..=rounds {
         fit.round(round as f32 / rounds as f32);
         if round % 20 == 0 {
             println!("round {round}: {}", fit.costs());
         }
     }
-    Ok(std::fs::write(FITTED_PATH, fit::source(fit.table()))?)
+    Ok(std::fs::write(FITTED_PATH, fit::source(fit.result()))?)
 }
 
 fn main() -> Result<(), String> {

@@ -18,6 +18,8 @@ const ERROR_WEIGHT: f32 = 0.5 / STEPS_PER_DAY as f32;
 const FIRST_ERRORS: [f32; SOURCES] = [1.0, 0.4, 0.6];
 /// Added to both sides of a ratio of counts, so that one of small counts says little.
 const COUNT_PRIOR: f32 = 4.0;
+/// Earlier days say nothing of a load that is this many times what was usual.
+const UNUSUAL: f32 = 5.0;
 /// The classes grow by this share of the items' growth.
 const CLASS_GROWTH: f32 = 0.5;
 
@@ -44,7 +46,8 @@ impl Present {
 
     /// The present level, changed in the proportion that is usual from now to then.
     fn by_cycle(&self, cycle: &Cycle, ahead_seconds: f32) -> Option<Level> {
-        let now = cycle.at(self.seconds)?;
+        let is_usual = |now: &Level| self.level.items < UNUSUAL * (now.items + COUNT_PRIOR);
+        let now = cycle.at(self.seconds).filter(is_usual)?;
         let then = cycle.at(self.seconds + f64::from(ahead_seconds))?;
         let scaled = |present: f32, now, then| then * (present + COUNT_PRIOR) / (now + COUNT_PRIOR);
         Some(Level {

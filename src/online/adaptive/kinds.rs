@@ -3,7 +3,7 @@
 use super::scale::Scale;
 use super::trend::Trend;
 
-pub(super) const KINDS: [&str; 9] = [
+pub(super) const KINDS: [&str; 10] = [
     "import",
     "sized classes",
     "large daily",
@@ -12,6 +12,7 @@ pub(super) const KINDS: [&str; 9] = [
     "few slots",
     "batches",
     "daily",
+    "swinging",
     "level",
 ];
 
@@ -56,6 +57,7 @@ impl Signs<'_> {
             rising(self.scale.mean_copy(), 0.27),
             rising(self.batching.max(0.0), 0.1),
             daily,
+            rising(self.trend.swing(), 0.07),
             1.0,
         ];
         // Each kind takes its part of what the kinds before it have left.

@@ -1,4 +1,4 @@
-//! What `adaptive` is for, on small streams. benches/policies.rs has the full sizes.
+//! What `adaptive` is for, on small streams. benches/policies has the full sizes.
 
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;

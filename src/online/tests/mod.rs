@@ -1,5 +1,6 @@
 mod adaptive;
 mod agreement;
+mod clock;
 mod guarantees;
 
 use super::{Policy, Simulator};
