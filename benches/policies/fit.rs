@@ -79,7 +79,13 @@ fn cells(table: &mut WeightTable) -> &mut [f32] {
 impl Bench {
     /// Plays each case both ways. The direction that was better is added to the slope of each kind
     /// of traffic, as far as the case was of that kind.
-    fn play(&mut self, table: &WeightTable, kinds: Mix, slope: &mut WeightTable, random: &mut ChaCha8Rng) {
+    fn play(
+        &mut self,
+        table: &WeightTable,
+        kinds: Mix,
+        slope: &mut WeightTable,
+        random: &mut ChaCha8Rng,
+    ) {
         for case in &self.cases {
             let nudges = WeightTable(table.0.map(|_| {
                 let way = if random.random() { 1.0 } else { -1.0 };

@@ -140,7 +140,8 @@ fn fit(arguments: &[String]) -> Result<(), Box<dyn Error>> {
     let (rounds, seed, names) =
         (number(0, 400)?, number(1, 1000)?, arguments.get(2..).unwrap_or(&[]));
     let is_named = |name: &str| names.iter().any(|given| given == name);
-    let mut families = Vec::from_iter(families::FAMILIES.iter().copied().filter(|it| is_named(it.0)));
+    let mut families =
+        Vec::from_iter(families::FAMILIES.iter().copied().filter(|it| is_named(it.0)));
     if families.is_empty() {
         families = families::FAMILIES.into();
     }

@@ -83,7 +83,10 @@ impl Traffic {
     pub fn advance(&mut self, packing: &Packing, pool_seconds: f64) {
         self.clock.advance(pool_seconds);
         // A pool's first filling will not come again tomorrow.
-        if self.clock.is_running() && !self.trend.is_filling() && self.forecast.is_due(self.clock.pool_seconds()) {
+        if self.clock.is_running()
+            && !self.trend.is_filling()
+            && self.forecast.is_due(self.clock.pool_seconds())
+        {
             self.forecast.sample(&self.present(packing));
             self.renew(packing);
         }

@@ -64,7 +64,8 @@ impl Trend {
         self.item_seconds += (items + left / 2.0) * (now - self.last_arrival);
         self.last_arrival = now;
         self.departed += left;
-        self.is_filling &= self.growth() > FILLED_GROWTH && self.departed < items * TURNOVERS_AVERAGED + WINDOW_MIN;
+        self.is_filling &= self.growth() > FILLED_GROWTH
+            && self.departed < items * TURNOVERS_AVERAGED + WINDOW_MIN;
         let window = items * TURNOVERS_AVERAGED + 10.0 * WINDOW_MIN;
         if self.departed > window {
             self.item_seconds *= window / self.departed;
