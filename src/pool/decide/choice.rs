@@ -3,9 +3,12 @@
 use super::eligibility::{Claim, can_open, takes};
 use super::terms::{Terms, Unmet};
 use super::warm;
-use crate::online::{Chooser, ClassKey, Need, stable_hash};
+use crate::online::{Chooser, ClassKey, Need, Policy, stable_hash};
 use crate::pool::state::{Route, State, Target, generated_name, unit_cost};
 use crate::pool::types::{Item, Name};
+
+/// Fewer items than this say too little about which limit will bind.
+const TYPES_WEIGHED_FROM_ITEMS: u64 = 100;
 
 /// A class as a decision sees it. One that does not exist yet goes by a vacant key.
 #[derive(Clone, Copy)]
@@ -123,6 +126,8 @@ pub fn for_item(state: &State, chooser: &mut Chooser, item: &Item, own: Class) -
 }
 
 /// A spare named bin, which is paid for already, or else the type with the cheapest capacity.
+/// Cheap capacity is no use if another limit binds, so `adaptive` takes the type in which the live
+/// items would cost least.
 fn bin_to_open(state: &State, need: Need) -> Option<Target> {
     let mut pick = warm::SparePick::default();
     let held_in = state.copies().held_in(need.class);
@@ -130,9 +135,13 @@ fn bin_to_open(state: &State, need: Need) -> Option<Target> {
     if let Some(spare) = pick.bin() {
         return Some(Target::Existing(spare));
     }
+    let weighs = state.config().policy == Policy::Adaptive
+        && state.packing().totals().items >= TYPES_WEIGHED_FROM_ITEMS;
+    // The bits of a float that is not negative sort as it does.
+    let in_all = |kind| if weighs { state.totals().cost_in(kind).to_bits() } else { 0 };
     let (bin_type, _) = (state.config().bin_types.iter().enumerate())
         .filter(|(_, kind)| can_open(state, kind, need))
-        .min_by_key(|(_, kind)| unit_cost(kind.cost, kind.shape.capacity))?;
+        .min_by_key(|&(_, kind)| (in_all(kind), unit_cost(kind.cost, kind.shape.capacity)))?;
     Some(Target::New { name: generated_name(state.bins().next().names.next()), bin_type })
 }
 

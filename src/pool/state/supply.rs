@@ -60,7 +60,7 @@ impl Supply {
     }
 }
 
-fn offer(shape: &Shape, dimension: usize) -> u64 {
+pub(super) fn offer(shape: &Shape, dimension: usize) -> u64 {
     match dimension {
         0 => shape.capacity,
         1 => shape.class_slots.map_or(u64::MAX, u64::from),

@@ -1,6 +1,6 @@
 //! What any packing of the live items must hold, and the cheap lower bound that follows.
 
-use super::supply::{DIMENSIONS, Supply};
+use super::supply::{DIMENSIONS, Supply, offer};
 use super::{Checked, ItemRecord, require};
 use crate::model::{BinType, Resources};
 use crate::online::{ClassKey, Packing, grown};
@@ -68,6 +68,12 @@ impl Totals {
         let narrow = |bins: u128| u64::try_from(bins).unwrap_or(u64::MAX);
         let cost = cost.max(self.supply.cost_of_cheapest(bins));
         Bounds { cheap_bins: narrow(cheap_bins), bins: narrow(bins), cost }
+    }
+
+    /// What the live items would cost in bins of this type alone, if bins could be cut up.
+    pub fn cost_in(&self, kind: &BinType) -> f64 {
+        let bins = |(dimension, &total)| total as f64 / offer(&kind.shape, dimension).max(1) as f64;
+        kind.cost as f64 * self.demand.iter().enumerate().map(bins).fold(0.0, f64::max)
     }
 
     /// Says whether the largest shape changed.

@@ -1,6 +1,7 @@
 //! The commands from end to end. The daemon's simulation mixes them at random.
 
 mod balancing;
+mod bin_types;
 mod formats;
 mod labels;
 mod library;
