@@ -3,6 +3,7 @@
 use tonic::{Code, Status};
 
 use crate::daemon::base::{Error, Kind};
+use crate::pool::PoolError;
 
 /// Each kind with its code, and the metadata by which another daemon tells it from `Unavailable`.
 const KINDS: [(Kind, Code, Option<&str>); 17] = [
@@ -32,6 +33,13 @@ impl From<Error> for Status {
         let mut status = Self::new(code, error.message());
         mark.map(|mark| status.metadata_mut().insert(mark, 1.into()));
         status
+    }
+}
+
+/// For a program that serves a pool by a gRPC service of its own.
+impl From<PoolError> for Status {
+    fn from(error: PoolError) -> Self {
+        Error::from(error).into()
     }
 }
 

@@ -140,8 +140,8 @@ async fn a_directory_of_each_format_opens_whole() {
 
 async fn open_directory(format: u32) {
     let copy = tempfile::TempDir::new().unwrap();
-    for name in ["format", "pools.redb"] {
-        fs::copy(fixtures(format).join("data").join(name), copy.path().join(name)).unwrap();
+    for file in fs::read_dir(fixtures(format).join("data")).unwrap().map(Result::unwrap) {
+        fs::copy(file.path(), copy.path().join(file.file_name())).unwrap();
     }
     let store = EmbeddedStore::open(copy.path(), crate::store::FORMAT).unwrap();
     let (mut described, mut covered) = (String::new(), BTreeSet::new());

@@ -16,7 +16,7 @@ pub(super) const KINDS: [&str; 10] = [
     "level",
 ];
 
-/// A share for each of the [`KINDS`]. They add up to 1.
+/// A share for each kind of traffic. They add up to 1.
 pub type Mix = [f32; KINDS.len()];
 
 /// Traffic that is all of the last kind.
