@@ -57,6 +57,11 @@ fn all_policies_are_compared_on_one_pass() {
     };
     assert_eq!([bins("first-fit"), bins("next-fit")], [2, 3]);
     assert!(replay("--policy all --capacity 10", TRACE).stdout.contains("\nbest-fit "));
+
+    let named = replay("--policy hash,first-fit --capacity 10 --json", TRACE).json();
+    let names: Vec<_> = named.as_array().unwrap().iter().map(|report| &report["policy"]).collect();
+    assert_eq!(names, ["hash", "first-fit"]);
+    replay("--policy hash,fast --capacity 10", TRACE).assert_failed(2, "fast");
 }
 
 #[test]

@@ -34,7 +34,7 @@ fn mean(report: &Report, index: usize) -> Option<String> {
     figures(&report.means?).into_iter().nth(index)
 }
 
-/// The first report is of the policy that packd would use.
+/// The verdict is about the first report.
 pub(super) fn describe(reports: &[Report]) -> String {
     let objective = reports.first().map(|report| report.objective).unwrap_or_default();
     let mut columns: Vec<Column> = vec![("policy", |report| Some(report.policy.clone()))];
@@ -72,7 +72,7 @@ pub(super) fn describe(reports: &[Report]) -> String {
 
 /// Compares with what such a fleet most likely runs today.
 fn verdict(reports: &[Report]) -> Option<String> {
-    let named = |name: &str| reports.iter().find(|report| report.policy == name);
+    let named = |name: &str| reports.iter().skip(1).find(|report| report.policy == name);
     let ours = reports.first()?;
     let (usual, saving) = match ours.objective {
         Objective::Bins => {

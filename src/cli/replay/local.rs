@@ -48,7 +48,7 @@ pub(super) fn run(arguments: &Arguments, mut trace: Trace) -> anyhow::Result<Vec
     Ok(reports)
 }
 
-/// A comparison leaves out the policies that never keep copies warm, if they are to be kept, and
+/// `--policy all` leaves out the policies that never keep copies warm, if they are to be kept, and
 /// with a note those that cannot serve these bins.
 fn start_all(arguments: &Arguments, setup: &Setup) -> anyhow::Result<Vec<Replay>> {
     let start = |policy| -> Result<Replay, PoolError> {
@@ -59,8 +59,11 @@ fn start_all(arguments: &Arguments, setup: &Setup) -> anyhow::Result<Vec<Replay>
         }
         Ok(replay)
     };
+    if let Some(Policies::Several(named)) = &arguments.policy {
+        return named.iter().map(|&policy| start(policy).map_err(usage)).collect();
+    }
     let chosen = start(setup.config.policy).map_err(usage)?;
-    if arguments.policy != Some(Policies::All) {
+    if !arguments.compares() {
         return Ok(vec![chosen]);
     }
     let is_warm = setup.config.keep_copies_warm;

@@ -29,7 +29,8 @@ const BINS_MAX: u64 = 1_000_000;
 pub(super) struct Arguments {
     /// A table with id, class, size, and op or start and end; or a benchmark file; - for stdin
     trace: PathBuf,
-    /// The rule that places each item, or `all` to compare them [default: a pool's default]
+    /// The rule that places each item. To compare, name several with commas between, or `all`
+    /// [default: a pool's default]
     #[arg(long, value_name = "P")]
     policy: Option<Policies>,
     /// Use a fixed fleet of N bins of each type, and refuse what does not fit
@@ -48,7 +49,7 @@ pub(super) struct Arguments {
     #[arg(long)]
     keep_copies_warm: bool,
     /// What to keep low: bins, or class loads, which also keeps copies warm [default: bins; loads
-    /// for --policy all with --bins and --keep-copies-warm]
+    /// when policies are compared with --bins and --keep-copies-warm]
     #[arg(long, value_name = "bins|loads")]
     objective: Option<Objective>,
     /// The policy hash passes over bins whose load is this many times the mean [default: 1.25]
@@ -84,14 +85,19 @@ impl Arguments {
     /// Whoever compares policies on a fixed fleet that keeps its copies pays for class loads.
     fn objective(&self) -> Objective {
         let is_owned = self.bins.is_some() && self.keep_copies_warm;
-        let compares_loads = is_owned && self.policy == Some(Policies::All);
+        let compares_loads = is_owned && self.compares();
         self.objective.unwrap_or(if compares_loads { Objective::Loads } else { Objective::Bins })
+    }
+
+    fn compares(&self) -> bool {
+        matches!(self.policy, Some(Policies::Several(_) | Policies::All))
     }
 }
 
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone)]
 enum Policies {
     One(Policy),
+    Several(Vec<Policy>),
     All,
 }
 
@@ -99,7 +105,15 @@ impl FromStr for Policies {
     type Err = UnknownPolicy;
 
     fn from_str(text: &str) -> Result<Self, UnknownPolicy> {
-        if text == "all" { Ok(Self::All) } else { text.parse().map(Self::One) }
+        match text {
+            "all" => Ok(Self::All),
+            _ if !text.contains(',') => text.parse().map(Self::One),
+            _ => text
+                .split(',')
+                .map(|name| name.trim().parse())
+                .collect::<Result<_, _>>()
+                .map(Self::Several),
+        }
     }
 }
 
@@ -109,9 +123,9 @@ fn move_budget(text: &str) -> Result<f64, &'static str> {
 }
 
 pub(super) fn run(arguments: Arguments) -> anyhow::Result<()> {
-    let compares = arguments.policy == Some(Policies::All);
+    let compares = arguments.compares();
     if compares && (arguments.log.is_some() || arguments.server.is_some()) {
-        return Err(usage("--log and --server need one policy, not --policy all"));
+        return Err(usage("--log and --server need one policy, not several"));
     }
     let read = arguments.file.options();
     let bins = arguments.shape.options(&read)?;
