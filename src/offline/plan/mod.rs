@@ -104,6 +104,8 @@ impl LayoutItem {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Budget {
     pub moves_max: u64,
+    /// What unspent moves can add up to for later plans. 0 if they are lost.
+    pub savings_max: u64,
     /// The least cost to save. 0 also allows plans that only free class slots.
     pub gain_min: u64,
     /// How far the load is below its recent peak. The bins that stay must leave this much room, so

@@ -23,6 +23,8 @@ const TRIALS_MAX: usize = 32;
 const FAILURES_MAX: usize = 6;
 /// A budget is small if it has less than one move for this many items.
 const ITEMS_PER_MOVE: u64 = 10;
+/// Freeing slots gets the last of this many parts of the moves that can be saved up.
+const TIDYING_PART: u64 = 10;
 /// How many kinds of unused bins are tried in exchange for those in use.
 const RESERVES_MAX: usize = 16;
 
@@ -59,8 +61,8 @@ pub(crate) fn repack(layout: &Layout, budget: &Budget, stop: &Stop) -> Result<Mo
         obstacle: NoPlan::AtBound,
     };
     let may_tidy = budget.gain_min == 0;
-    let is_small = budget.moves_max < layout.items.len() as u64 / ITEMS_PER_MOVE;
-    if may_tidy && is_small && slots_are_scarce(&start) {
+    let is_small = |moves| moves < layout.items.len() as u64 / ITEMS_PER_MOVE;
+    if may_tidy && is_small(budget.moves_max) && slots_are_scarce(&start) {
         // A freed bin would soon be opened again for want of a slot, and its moves be wasted.
         repack.obstacle = NoPlan::SlotsScarce;
     } else if repack.save_cost().is_err() {
@@ -69,7 +71,9 @@ pub(crate) fn repack(layout: &Layout, budget: &Budget, stop: &Stop) -> Result<Mo
     repack.prune();
     _ = repack.shorten();
     if may_tidy && slots_are_scarce(&repack.working) {
-        repack.tidy();
+        // Savings that can grow large enough to free bins are kept for that.
+        let savings = if is_small(budget.savings_max) { 0 } else { budget.savings_max };
+        repack.tidy(savings - savings / TIDYING_PART);
     }
     match start.total_cost() - repack.working.total_cost() {
         _ if repack.plan.moves.is_empty() => Err(repack.obstacle),
@@ -321,10 +325,11 @@ impl<'a> Repack<'a> {
         trial.moves == self.working.moves
     }
 
-    /// Spends what is left of the budget on freeing class slots.
-    fn tidy(&mut self) {
+    /// Spends what is left of the budget, but for `kept` moves, on freeing class slots.
+    fn tidy(&mut self, kept: u64) {
         let mut trial = self.working.clone();
-        merge_copies(&mut trial, &mut self.search, self.budget.moves_max);
+        let moves_max = self.budget.moves_max.saturating_sub(kept).max(trial.moves);
+        merge_copies(&mut trial, &mut self.search, moves_max);
         if trial.moves > self.working.moves
             && let Ok(plan) = schedule(&mut trial, self.start)
         {

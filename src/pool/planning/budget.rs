@@ -49,10 +49,13 @@ impl Budgets {
         let headroom = if trigger == Trigger::Period { peak_load.saturating_sub(load) } else { 0 };
         let earned = config.moves_per_arrival.map_or(u64::MAX, |_| self.credit as u64);
         let moves_max = config.moves_per_period.saturating_sub(self.moves_in_period).min(earned);
+        let savings_max = config.moves_per_arrival.map_or(0, |_| CREDIT_MAX as u64);
+        // A period that allows fewer moves than that could never spend the savings.
+        let savings_max = savings_max.min(config.moves_per_period);
         match state.moves().running() {
             Some(run) => Err(format!("plan {} is still running", run.plan.id)),
             None if moves_max == 0 => Err("the budget of moves is used up".to_owned()),
-            None => Ok(Budget { moves_max, gain_min: config.gain_min, headroom }),
+            None => Ok(Budget { moves_max, savings_max, gain_min: config.gain_min, headroom }),
         }
     }
 }

@@ -11,7 +11,7 @@ use super::*;
 use crate::offline::Stop;
 
 const SEEDS: u64 = 400;
-const UNLIMITED: Budget = Budget { moves_max: u64::MAX, gain_min: 1, headroom: 0 };
+const UNLIMITED: Budget = Budget { moves_max: u64::MAX, savings_max: 0, gain_min: 1, headroom: 0 };
 
 fn stop() -> Stop {
     Stop::after_steps(3_000_000)
@@ -165,6 +165,7 @@ fn every_repack_is_safe_and_keeps_to_its_budget() {
         let before = random_layout(&mut random);
         let budget = Budget {
             moves_max: if random.random_bool(0.5) { u64::MAX } else { random.random_range(0..20) },
+            savings_max: seed % 3 * 5,
             gain_min: random.random_range(0..3),
             headroom: if random.random_bool(0.7) { 0 } else { random.random_range(0..30) },
         };
@@ -275,6 +276,11 @@ fn small_copies_are_merged_only_if_no_gain_is_asked_for() {
     let plan = repack(&before, &any_gain, &stop()).unwrap();
     assert_eq!(plan.moves, [(3, 0)]);
     assert!(repack(&follow(&before, &plan), &any_gain, &stop()).is_err());
+
+    // Moves that are being saved up go to slots only once the savings are nearly full.
+    let saving = |moves_max| Budget { moves_max, savings_max: 100, ..any_gain };
+    assert_eq!(repack(&before, &saving(90), &stop()), Err(NoPlan::AtBound));
+    assert_eq!(repack(&before, &saving(100), &stop()), Ok(plan));
 }
 
 #[test]

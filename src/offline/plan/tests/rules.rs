@@ -73,7 +73,7 @@ fn mending_and_draining_are_safe() {
         let mut before = with_rules(&mut ChaCha8Rng::seed_from_u64(seed), true);
         let moves_max = if seed % 2 == 0 { u64::MAX } else { seed % 7 };
         let stop = || Stop::after_steps(if seed % 5 == 0 { seed * 200 } else { 500_000 });
-        let no_saving = Budget { moves_max, gain_min: u64::MAX, headroom: 0 };
+        let no_saving = Budget { moves_max, savings_max: 0, gain_min: u64::MAX, headroom: 0 };
         if let Ok(plan) = repack(&before, &no_saving, &stop()) {
             assert!(plan.moves.len() as u64 <= moves_max, "seed {seed}");
             assert!(faults(&follow(&before, &plan)) < faults(&before), "seed {seed}");
