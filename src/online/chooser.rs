@@ -6,7 +6,7 @@ use super::hashing::Hashing;
 use super::index::{Room, RuledRoom, VectorRoom};
 use super::lanes::{Grant, LaneUse};
 use super::rule::Rule;
-use super::{BinKey, ClassKey, Need, Opening, Packing, Policy, RuleSettings, Stay};
+use super::{BinKey, ClassKey, CopyKey, Need, Opening, Packing, Policy, RuleSettings, Stay};
 use crate::model::{Resources, Shape};
 
 /// Chooses bins, from indexes that a [`Placer`](super::Placer) keeps in step with a packing. All of
@@ -60,6 +60,11 @@ impl Chooser {
 
     pub fn forecast_bins(&self) -> Option<f64> {
         self.rule.as_ref()?.forecast_bins()
+    }
+
+    /// See [`Rule::prefetch`].
+    pub fn prefetch(&self, copies: &[CopyKey], classes: &[ClassKey]) {
+        self.rule.iter().for_each(|rule| rule.prefetch(copies, classes));
     }
 
     /// See [`Rule::lingering`].

@@ -150,6 +150,9 @@ pub(crate) trait Rule: Send {
         Vec::new()
     }
 
+    /// Brings what it keeps about these into the processor's cache.
+    fn prefetch(&self, _copies: &[CopyKey], _classes: &[ClassKey]) {}
+
     /// How many bins it expects to be needed soon.
     fn forecast_bins(&self) -> Option<f64> {
         None

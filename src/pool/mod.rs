@@ -583,6 +583,7 @@ impl Pool {
     /// Brings into the processor's cache what a run of commands will read. Each names an item's id,
     /// and a class or else nothing. This changes no answer.
     pub(crate) fn prefetch<'a>(&self, names: impl Iterator<Item = (&'a str, &'a str)>) {
-        state::prefetch::commands(&self.state, names);
+        let (copies, classes) = state::prefetch::commands(&self.state, names);
+        self.chooser.prefetch(&copies, &classes);
     }
 }

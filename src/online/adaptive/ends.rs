@@ -50,6 +50,10 @@ impl Ends {
         own.starts -= clock.elapsed() - age_seconds;
     }
 
+    pub fn prefetch(&self, copy: CopyKey) {
+        std::hint::black_box(self.copies.get(copy.0 as usize).copied());
+    }
+
     pub fn copy_ended(&mut self, copy: CopyKey) {
         *grown(&mut self.copies, copy.0) = CopyEnd::default();
     }

@@ -101,6 +101,10 @@ impl Habits {
         self.gone[0].insert(habit.hash, habit);
     }
 
+    pub fn prefetch(&self, class: ClassKey) {
+        std::hint::black_box(self.of(class));
+    }
+
     fn of(&self, class: ClassKey) -> Habit {
         self.live.get(class.0 as usize).copied().unwrap_or_default()
     }

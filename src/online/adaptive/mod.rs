@@ -43,7 +43,7 @@ pub(super) use self::weights::Weighing;
 pub use self::weights::WeightTable;
 use super::index::Room;
 use super::rule::{Change, Rule, Stay};
-use super::{BinKey, ClassKey, Need, Packing, RuleSettings};
+use super::{BinKey, ClassKey, CopyKey, Need, Packing, RuleSettings};
 
 /// After a restart, this many arrivals are seen before the method may change.
 const FIRST_LOOK_ARRIVALS: u64 = 100;
@@ -187,6 +187,14 @@ impl<R: Room> Rule for Adaptive<R> {
             2.0 * remaining / (remaining + outlook.mean_stay)
         };
         (0..packing.bin_keys()).take_while(|_| clock.is_running()).map(weight).collect()
+    }
+
+    fn prefetch(&self, copies: &[CopyKey], classes: &[ClassKey]) {
+        classes.iter().for_each(|&class| self.traffic.habits.prefetch(class));
+        copies.iter().for_each(|&copy| self.traffic.ends.prefetch(copy));
+        if let Method::Scoring(scoring) = &self.method {
+            copies.iter().for_each(|&copy| scoring.prefetch(copy));
+        }
     }
 
     fn forecast_bins(&self) -> Option<f64> {

@@ -138,6 +138,10 @@ impl<R: Room> Scoring<R> {
         best.0.filter(|_| !opens).map(|(.., bin)| bin)
     }
 
+    pub fn prefetch(&self, copy: CopyKey) {
+        std::hint::black_box(self.copies.get(copy.0 as usize).copied());
+    }
+
     /// Reviews the bins that this arrival pays for.
     pub fn arrived(&mut self, packing: &Packing, traffic: &mut Traffic) {
         self.roster.arrived(packing);

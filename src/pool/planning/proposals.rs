@@ -31,8 +31,13 @@ impl Proposals {
 
     fn advise(&mut self, state: &State, found: Option<Arc<Plan>>) {
         let mut present = None;
-        self.shown
-            .retain(|plan| worth_now(state, plan).map(|worth| present = Some(worth)).is_some());
+        // Judging a plan holds up the pool, so the earlier ones are judged only if asked for.
+        while present.is_none()
+            && let Some(plan) = self.shown.pop()
+        {
+            present = worth_now(state, &plan);
+            self.shown.extend(present.is_some().then_some(plan));
+        }
         self.spare = found;
         let is_better = |new: &mut Arc<Plan>| present.is_none() || worth_now(state, new) > present;
         self.shown.extend(self.spare.take_if(is_better));
@@ -52,7 +57,10 @@ impl Proposals {
     /// The plan with this id, or with no id the proposed one, else the running or the last one.
     pub fn find(&self, state: &State, id: Option<&str>) -> Option<Run> {
         let wanted = |plan: &Plan| id.is_none_or(|id| plan.id == id);
-        match self.shown.iter().rev().chain(&self.spare).find(|plan| wanted(plan)) {
+        let earlier = self.shown.iter().rev().skip(1);
+        let earlier = earlier.filter(|plan| wanted(plan) && worth_now(state, plan).is_some());
+        let latest = self.shown.last().into_iter().chain(&self.spare);
+        match latest.filter(|plan| wanted(plan)).chain(earlier).next() {
             Some(plan) => Some(Run::new(Arc::clone(plan), PlanState::Proposed, false)),
             None => state.moves().run().filter(|run| wanted(&run.plan)).cloned(),
         }

@@ -8,6 +8,7 @@ use crate::online::{BinKey, Limit};
 use crate::pool::decide::eligibility::{Claim, Obstacle, obstacle};
 use crate::pool::decide::moves::unchanged_item;
 use crate::pool::state::State;
+use crate::pool::state::prefetch::{self, PREFETCHED_MAX};
 use crate::pool::types::{Name, Plan};
 
 /// The better plan saves more, then holds more of what it set out to do, then moves less.
@@ -31,7 +32,10 @@ struct Shift {
 /// when it starts.
 pub fn worth_now(state: &State, plan: &Plan) -> Option<Worth> {
     let (mut shifts, mut moves) = (HashMap::<BinKey, Shift>::default(), 0);
-    for planned in &plan.moves {
+    let prefetched = plan.moves.chunks(PREFETCHED_MAX).inspect(|run| {
+        prefetch::commands(state, run.iter().map(|planned| (planned.id.as_str(), "")));
+    });
+    for planned in prefetched.flatten() {
         let Some(item) = unchanged_item(state, planned) else { continue };
         let ((source, class), size) = (state.locate(item), i128::from(planned.size));
         if let Some(target) = state.bins().find(&planned.to) {

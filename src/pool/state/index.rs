@@ -2,6 +2,8 @@
 
 use std::hash::{BuildHasher, Hasher, RandomState};
 
+use hashbrown::HashTable;
+
 use super::slab::Slab;
 use super::{Checked, require};
 
@@ -14,26 +16,22 @@ pub(super) trait Named: Clone {
 #[derive(Clone, Copy, PartialEq)]
 pub struct NameHash(u32);
 
-/// A hash, and a key plus one. A vacant slot has no key.
-type Slot = [u32; 2];
-const VACANT: Slot = [0; 2];
-
-/// A table with linear probing, at most two thirds full.
-///
-/// Clients choose the names, so the hash is keyed SipHash. No output depends on the table's order.
-/// Against `hashbrown`, a look-up reads one cache line and not two, that line can be
-/// [asked for early](Self::touch), and removal leaves no tombstones to clear in a long pause.
-pub(super) struct NameIndex {
-    /// Its length is a power of two.
-    slots: Vec<Slot>,
-    len: usize,
-    hasher: RandomState,
+impl NameHash {
+    /// The table takes its places from the low bits, and its tags from the high ones.
+    #[inline]
+    fn widened(self) -> u64 {
+        u64::from(self.0) << 32 | u64::from(self.0)
+    }
 }
 
-impl Default for NameIndex {
-    fn default() -> Self {
-        Self { slots: vec![VACANT; 8], len: 0, hasher: RandomState::new() }
-    }
+/// A key with its name's hash, so that growing the table reads no record.
+type Slot = (NameHash, u32);
+
+/// Clients choose the names, so the hash is keyed SipHash. No output depends on the table's order.
+#[derive(Default)]
+pub(super) struct NameIndex {
+    slots: HashTable<Slot>,
+    hasher: RandomState,
 }
 
 impl NameIndex {
@@ -45,7 +43,7 @@ impl NameIndex {
 
     pub fn bytes(&self) -> usize {
         // What the entries need at the usual load: the table never shrinks, but is used again.
-        self.len * 2 * size_of::<Slot>()
+        self.slots.len() * 2 * size_of::<Slot>()
     }
 
     /// Checks that it finds each record of the table, and has nothing else.
@@ -56,7 +54,7 @@ impl NameIndex {
             count += 1;
             self.find(slab, record.name()) == Some(key)
         });
-        require(found && count == self.len, "an index of names differs from its table")
+        require(found && count == self.slots.len(), "an index of names differs from its table")
     }
 
     pub fn find<T: Named>(&self, slab: &Slab<T>, name: &str) -> Option<u32> {
@@ -70,70 +68,22 @@ impl NameIndex {
     /// The first key that has this hash and that `accept` takes.
     #[inline]
     pub fn first(&self, hash: NameHash, accept: impl Fn(u32) -> bool) -> Option<u32> {
-        for at in self.places(self.home(hash.0)) {
-            match self.slots[at] {
-                [_, 0] => break,
-                [own, key] if own == hash.0 && accept(key - 1) => return Some(key - 1),
-                _ => {}
-            }
-        }
-        None
-    }
-
-    /// Brings the start of a look-up into the processor's cache.
-    #[inline]
-    pub fn touch(&self, hash: NameHash) {
-        std::hint::black_box(self.slots[self.home(hash.0)]);
+        let found = self.slots.find(hash.widened(), |&(own, key)| own == hash && accept(key));
+        found.map(|&(_, key)| key)
     }
 
     pub fn insert(&mut self, hash: NameHash, key: u32) {
-        self.reserve(1);
-        self.occupy([hash.0, key + 1]);
-        self.len += 1;
+        self.slots.insert_unique(hash.widened(), (hash, key), |slot| slot.0.widened());
     }
 
     pub fn remove(&mut self, hash: NameHash, key: u32) {
-        let mut run = self.places(self.home(hash.0)).take_while(|&at| self.slots[at] != VACANT);
-        let Some(mut hole) = run.find(|&at| self.slots[at][1] == key + 1) else { return };
-        let mask = self.slots.len() - 1;
-        // Each later entry of the run moves back into the hole, unless that would be before its home.
-        for at in self.places(hole + 1) {
-            let slot = self.slots[at];
-            if slot == VACANT {
-                break;
-            }
-            if at.wrapping_sub(self.home(slot[0])) & mask >= at.wrapping_sub(hole) & mask {
-                self.slots[std::mem::replace(&mut hole, at)] = slot;
-            }
+        if let Ok(entry) = self.slots.find_entry(hash.widened(), |slot| slot.1 == key) {
+            entry.remove();
         }
-        self.slots[hole] = VACANT;
-        self.len -= 1;
     }
 
-    #[inline]
     pub fn reserve(&mut self, more: usize) {
-        let needed = (self.len + more) * 3 / 2 + 1;
-        if needed > self.slots.len() {
-            let old = std::mem::replace(&mut self.slots, vec![VACANT; needed.next_power_of_two()]);
-            old.into_iter().filter(|&slot| slot != VACANT).for_each(|slot| self.occupy(slot));
-        }
-    }
-
-    fn occupy(&mut self, slot: Slot) {
-        let vacant = self.places(self.home(slot[0])).find(|&at| self.slots[at] == VACANT);
-        self.slots[vacant.expect("the table is never full")] = slot;
-    }
-
-    /// By the hash's top bits, so that growing reads and writes memory in order.
-    #[inline]
-    fn home(&self, hash: u32) -> usize {
-        ((u64::from(hash) * self.slots.len() as u64) >> 32) as usize
-    }
-
-    #[inline]
-    fn places(&self, start: usize) -> impl Iterator<Item = usize> + use<> {
-        let mask = self.slots.len() - 1;
-        (start..).map(move |at| at & mask)
+        self.slots.reserve(more, |slot| slot.0.widened());
     }
 }
 
@@ -147,7 +97,6 @@ mod tests {
     #[test]
     fn look_ups_agree_with_a_scan_among_colliding_hashes() {
         let mut random = ChaCha8Rng::seed_from_u64(1);
-        // Few hashes, and some of them at the very end, where runs wrap around.
         let hashes: Vec<u32> = (0..12).map(|_| random.random()).chain([0, u32::MAX]).collect();
         let (mut index, mut listed) = (NameIndex::default(), [None; 40]);
         for _ in 0..5000 {
@@ -161,6 +110,5 @@ mod tests {
                 assert_eq!(index.first(hash, |other| other == key).is_some(), own == Some(hash));
             }
         }
-        assert!(index.slots.len() <= 64);
     }
 }

@@ -8,8 +8,8 @@ use std::hint::black_box;
 
 use smallvec::SmallVec;
 
-use super::State;
-use crate::online::ClassKey;
+use super::{ItemRecord, State};
+use crate::online::{ClassKey, CopyKey};
 
 /// How many commands to read ahead for. What more would fetch leaves the cache before its turn.
 pub const PREFETCHED_MAX: usize = 64;
@@ -17,33 +17,41 @@ pub const PREFETCHED_MAX: usize = 64;
 type Run<T> = SmallVec<[T; PREFETCHED_MAX]>;
 
 /// Brings into the processor's cache what commands will read. Each names an item's id, and a class
-/// or else nothing.
-pub fn commands<'a>(state: &State, names: impl Iterator<Item = (&'a str, &'a str)>) {
+/// or else nothing. Gives the copies and the classes that they seem to concern.
+pub fn commands<'a>(
+    state: &State,
+    names: impl Iterator<Item = (&'a str, &'a str)>,
+) -> (Run<CopyKey>, Run<ClassKey>) {
     let (item_index, class_index) = (state.items.by_id(), state.classes.by_name());
     let (mut item_hashes, mut class_hashes) = (Run::new(), Run::new());
     for (id, class) in names {
         item_hashes.push(item_index.hash(id));
         class_hashes.extend((!class.is_empty()).then(|| class_index.hash(class)));
     }
-    item_hashes.iter().for_each(|&hash| item_index.touch(hash));
-    class_hashes.iter().for_each(|&hash| class_index.touch(hash));
 
     let packing = state.packing();
     let items: Run<_> =
         item_hashes.iter().filter_map(|&hash| item_index.first(hash, |_| true)).collect();
-    let mut classes: Run<_> =
-        class_hashes.iter().filter_map(|&hash| class_index.first(hash, |_| true)).collect();
-    let copies: Run<_> = items.iter().map(|&item| state.items[item].copy).collect();
+    let mut classes: Run<_> = class_hashes
+        .iter()
+        .filter_map(|&hash| class_index.first(hash, |_| true))
+        .map(ClassKey)
+        .collect();
+    // Most records lie in two cache lines.
+    let copy_of = |item: &ItemRecord| black_box((item.copy, item.id.len(), item.size)).0;
+    let copies: Run<_> = items.iter().map(|&item| copy_of(&state.items[item])).collect();
     let hosts: Run<_> =
         copies.iter().map(|&copy| (packing.copy(copy).bin, packing.copy(copy).class)).collect();
     for (bin, class) in hosts {
         black_box((packing.bin(bin).load, state.bins[bin].name.len()));
-        classes.push(class.0);
+        classes.push(class);
     }
-    for key in classes.into_iter().map(ClassKey) {
+    for &key in &classes {
         black_box(state.classes[key].name.len());
         class(state, key);
     }
+    classes.iter().for_each(|&class| _ = black_box(packing.class(class).hosts().next()));
+    (copies, classes)
 }
 
 /// Brings a class's sums into the processor's cache.

@@ -2,7 +2,7 @@
 //!
 //! Thousands are in flight at once. As wire types they would take some 400 bytes and three
 //! allocations each, made on one thread and freed on another, and would push the pool out of the
-//! processor's cache. So the usual ones travel in 64 bytes, and never become wire types.
+//! processor's cache. So the usual ones travel in under 100 bytes, and never become wire types.
 
 use crate::daemon::service::wire::items;
 use crate::pool::{
@@ -25,7 +25,10 @@ impl From<PackRequest> for Addressed {
     }
 }
 
+/// The tag has a word of its own. Were it in a name's spare byte, each move through a stream's
+/// `Option` and `Result` would copy the rest at odd offsets, which stalls the processor.
 #[derive(Debug, PartialEq)]
+#[repr(u64)]
 pub(crate) enum Request {
     /// An item that names no resource, and so can be read without the pool's config.
     Place(Item),
@@ -170,6 +173,8 @@ fn execute(pool: &mut Pool, operation: Option<&Operation>) -> Result<Outcome, Re
     }
 }
 
+/// Its tag is a word, as that of a [`Request`] is.
+#[repr(u64)]
 pub(crate) enum Response {
     Placed { id: Name, revision: u64, bin: Name, load_class: bool },
     Released { id: Name, revision: u64, departure: Departure },
