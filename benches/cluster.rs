@@ -4,6 +4,7 @@
 //!
 //! It needs the `etcd` program.
 
+use std::net::TcpStream;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -35,6 +36,11 @@ impl Fleet {
             command.args(line.split(' ')).stderr(Stdio::null());
             Server::start(address, command)
         });
+        let began = Instant::now();
+        while daemons.iter().any(|daemon| TcpStream::connect(&daemon.address).is_err()) {
+            assert!(began.elapsed() < Duration::from_secs(30), "a daemon did not start");
+            std::thread::sleep(Duration::from_millis(20));
+        }
         Self { daemons, etcd }
     }
 
