@@ -4,7 +4,6 @@
 //!
 //! It needs the `etcd` program.
 
-use std::net::TcpStream;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
@@ -36,11 +35,7 @@ impl Fleet {
             command.args(line.split(' ')).stderr(Stdio::null());
             Server::start(address, command)
         });
-        let began = Instant::now();
-        while daemons.iter().any(|daemon| TcpStream::connect(&daemon.address).is_err()) {
-            assert!(began.elapsed() < Duration::from_secs(30), "a daemon did not start");
-            std::thread::sleep(Duration::from_millis(20));
-        }
+        Server::await_all(&daemons, Duration::from_secs(30));
         Self { daemons, etcd }
     }
 

@@ -1,9 +1,8 @@
 //! Real etcd members on loopback.
 
-use std::net::TcpStream;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use tempfile::TempDir;
 
@@ -43,11 +42,7 @@ impl Etcd {
             Server::start(address, command)
         };
         let members: Vec<_> = peers.iter().enumerate().map(member).collect();
-        let began = Instant::now();
-        while members.iter().any(|member| TcpStream::connect(&member.address).is_err()) {
-            assert!(began.elapsed() < Duration::from_secs(60), "etcd did not start");
-            std::thread::sleep(Duration::from_millis(20));
-        }
+        Server::await_all(&members, Duration::from_secs(60));
         Self { members, scheme, data }
     }
 

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::net::{TcpListener, TcpStream};
 use std::process::{Child, Command, Stdio};
 use std::sync::atomic::{AtomicU32, Ordering};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 /// The answer to an HTTP request, with its head.
 pub fn get(address: &str, path: &str) -> std::io::Result<String> {
@@ -39,6 +39,16 @@ impl Server {
         let mut server = Self { address, command, child: None };
         server.restart();
         server
+    }
+
+    /// Waits until each of these takes connections.
+    pub fn await_all(servers: &[Self], patience: Duration) {
+        let began = Instant::now();
+        while let Some(late) = servers.iter().find(|own| TcpStream::connect(&own.address).is_err())
+        {
+            assert!(began.elapsed() < patience, "{:?} did not start", late.command.get_program());
+            std::thread::sleep(Duration::from_millis(20));
+        }
     }
 
     pub fn restart(&mut self) {
