@@ -110,5 +110,6 @@ mod tests {
                 assert_eq!(index.first(hash, |other| other == key).is_some(), own == Some(hash));
             }
         }
+        assert!(index.slots.num_buckets() <= 64);
     }
 }
